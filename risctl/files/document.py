@@ -1,0 +1,58 @@
+"""Stored results: JSON that names its format, its version and the risctl that wrote it."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from risctl.errors import InputError
+from risctl.files.atomic import PathLike, write_text
+from risctl.files.text import MEGABYTE, read_text
+from risctl.version import __version__
+
+MAX_BYTES = 512 * MEGABYTE
+
+
+def header(kind: str, version: int) -> dict[str, Any]:
+    return {"format": f"risctl-{kind}", "format_version": version, "risctl_version": __version__}
+
+
+def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
+    """Save `body` with one top-level key a line."""
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in (header(kind, version) | dict(body)).items()
+    ]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read_document(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
+    """The content of a document of this kind, header included."""
+    text = read_text(path, MAX_BYTES)
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not a whole risctl {kind} file ({error.msg}). "
+            "Check that it is the right file and was not cut off."
+        ) from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} is not a risctl {kind} file. Check the path.") from None
+    require_kind(path, content, kind, newest_version)
+    return dict(content)
+
+
+def require_kind(path: PathLike, content: Any, kind: str, newest_version: int) -> None:
+    found = content.get("format") if isinstance(content, dict) else None
+    if found != f"risctl-{kind}":
+        other = f", but a {found[:40]} file" if isinstance(found, str) else ""
+        raise InputError(f"{path} is not a risctl {kind} file{other}. Check the path.")
+    require_known_version(path, content.get("format_version"), newest_version)
+
+
+def require_known_version(path: PathLike, version: Any, newest: int) -> None:
+    """Refuse a file from a later risctl instead of misreading it."""
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{path} has format version {str(version)[:20]}, and this risctl reads up to "
+            f"{newest}. Upgrade risctl."
+        )

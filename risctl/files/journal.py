@@ -1,0 +1,101 @@
+"""Run journals: one line of JSON a reading, on disk before the next reading is taken.
+
+While a run lasts its journal is `NAME.unfinished`. It takes its final name when the run ends,
+so an earlier run's readings are replaced only by a whole new set.
+"""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+from risctl.errors import InputError
+from risctl.files.atomic import PathLike, write_text
+from risctl.files.document import MAX_BYTES, header, require_kind
+from risctl.files.text import read_bytes
+
+FORMAT_VERSION = 1
+
+Entry = dict[str, Any]
+
+
+class Journal:
+    """`entries` holds what the run has recorded, in this process or in those that it resumes.
+
+    `inputs` are whatever must be the same for a run to be carried on. Resuming a run that has
+    finished returns its entries, and resuming where there is no journal starts one.
+    """
+
+    def __init__(self, path: PathLike, kind: str, inputs: Mapping[str, Any], resume: bool) -> None:
+        self.path = Path(path)
+        self.entries: list[Entry] = []
+        self._working = self.path.with_name(f"{self.path.name}.unfinished")
+        inputs = json.loads(json.dumps(dict(inputs)))
+        earlier = next((each for each in (self._working, self.path) if each.exists()), None)
+        if earlier == self._working and not resume:
+            raise InputError(
+                f"{earlier} holds an unfinished run. Carry on with --resume, or delete that file."
+            )
+        if earlier is not None and resume:
+            theirs, self.entries = read_journal(earlier, kind)
+            if differing := [key for key in theirs | inputs if theirs.get(key) != inputs.get(key)]:
+                raise InputError(
+                    f"{earlier} is of a run with other settings ({', '.join(differing)}). Repeat "
+                    "that run's command to resume it, or write to another file."
+                )
+        # Written afresh, which also drops a last line that a kill cut short.
+        first = header(f"{kind}-journal", FORMAT_VERSION) | {"inputs": inputs}
+        write_text(self._working, "".join(map(_line, [first, *self.entries])))
+        self._stream = self._working.open("ab")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *details: object) -> None:
+        """Leaving the block without an error finishes the run."""
+        with suppress(OSError):  # On a full disk, `append` has already said so.
+            self._stream.close()
+        if error_type is None:
+            self._working.replace(self.path)
+        elif not self.entries:
+            self._working.unlink(missing_ok=True)
+
+    def append(self, entry: Entry) -> None:
+        try:
+            self._stream.write(_line(entry).encode())
+            self._stream.flush()
+            os.fsync(self._stream.fileno())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._working}: {error.strerror}. What it holds is safe: free "
+                "some space and carry on with --resume."
+            ) from error
+        self.entries.append(entry)
+
+
+def read_journal(path: PathLike, kind: str) -> tuple[dict[str, Any], list[Entry]]:
+    """A journal's inputs and its whole entries."""
+    records = []
+    for number, line in enumerate(read_bytes(path, MAX_BYTES).split(b"\n")[:-1], start=1):
+        try:
+            record = json.loads(line, parse_constant=_refuse)
+        except (ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict):
+            raise InputError(
+                f"{path}, line {number} is damaged. Delete it and the lines after it, then resume."
+            )
+        records.append(record)
+    require_kind(path, records[0] if records else None, f"{kind}-journal", FORMAT_VERSION)
+    inputs = records[0].get("inputs")
+    return inputs if isinstance(inputs, dict) else {}, records[1:]
+
+
+def _line(record: Mapping[str, Any]) -> str:
+    return json.dumps(record, allow_nan=False, separators=(",", ":")) + "\n"
+
+
+def _refuse(constant: str) -> None:
+    raise ValueError(constant)
