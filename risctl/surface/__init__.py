@@ -1,0 +1,1 @@
+"""The surface: cell physics, geometry, wiring, state tables, DAC transfer and bias limits."""

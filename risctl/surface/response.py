@@ -1,0 +1,64 @@
+"""What each element reflects at each bias: from the nominal cell, or from a calibration."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from risctl.arrays import Complexes, Floats
+from risctl.surface.bias import DacError
+from risctl.surface.hardware import Hardware
+
+_NOMINAL_POINTS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """Reflection curves at one frequency, sampled densely enough to interpolate linearly.
+
+    `volts` (V,) rises and lies inside the bias limits. `reflection` is (M, V), or (1, V) for a
+    curve that all elements share. `source` tells one calibration from another, `board_serial`
+    names the board that it was measured on, and `error_rms` is its uncertainty.
+    """
+
+    volts: Floats
+    reflection: Complexes
+    source: str = "nominal"
+    dac_error: DacError | None = None
+    board_serial: int | None = None
+    error_rms: float = 0.0
+
+    def at(self, volts: Floats) -> Complexes:
+        """The reflection at `volts`, which has one row an element (or one row for all)."""
+        position = np.interp(volts, self.volts, np.arange(len(self.volts)))
+        left = np.minimum(position.astype(int), len(self.volts) - 2)
+        row = np.arange(len(self.reflection)).reshape((-1,) + (1,) * (volts.ndim - 1))
+        below, above = self.reflection[row, left], self.reflection[row, left + 1]
+        return np.asarray(below + (position - left) * (above - below))
+
+
+class Calibrated(Protocol):
+    """Anything that knows a surface's curves, such as a stored calibration."""
+
+    def response(self, hardware: Hardware) -> Response:
+        """The curves for this hardware. The same object each time, since states are cached."""
+
+
+def response_of(hardware: Hardware, calibration: Calibrated | None) -> Response:
+    return _nominal(hardware) if calibration is None else calibration.response(hardware)
+
+
+@lru_cache(maxsize=16)
+def _nominal(hardware: Hardware) -> Response:
+    cell = hardware.cell
+
+    def reflect(volts: Floats) -> Complexes:
+        return cell.reflection(cell.capacitance_pf(volts), hardware.frequency_hz)
+
+    class _Exact(Response):
+        def at(self, volts: Floats) -> Complexes:
+            return reflect(volts)
+
+    volts = np.linspace(hardware.bias.min_volts, hardware.bias.max_volts, _NOMINAL_POINTS)
+    return _Exact(volts, reflect(volts)[None])

@@ -1,0 +1,168 @@
+"""State tables: the few biases that each element switches between, and what they reflect."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from risctl.arrays import Complexes, Floats, Ints
+from risctl.errors import InputError
+from risctl.surface.bias import DacError, DacTransfer
+from risctl.surface.hardware import Hardware
+from risctl.surface.response import Response
+
+MAX_BITS = 10
+
+_CANDIDATES = 256
+_MOST_STATES_REFINED = 16
+
+
+@dataclass(frozen=True, eq=False)
+class StateTable:
+    """`volts` and `reflection` are (M, 2^B), or (1, 2^B) where all elements are alike.
+
+    The other fields are those of the `Response` that the states were chosen on.
+    """
+
+    volts: Floats
+    reflection: Complexes
+    source: str = "nominal"
+    dac_error: DacError | None = None
+    board_serial: int | None = None
+
+    @property
+    def bits(self) -> int:
+        return int(self.reflection.shape[1]).bit_length() - 1
+
+
+def select(table: NDArray[Any], states: Ints) -> NDArray[Any]:
+    """Each element's entry in a table of M rows, or of one shared row."""
+    return np.asarray(table[np.arange(len(table)), states])
+
+
+def require_bits(bits: int) -> None:
+    if (
+        isinstance(bits, bool)
+        or not isinstance(bits, int | np.integer)
+        or not 1 <= bits <= MAX_BITS
+    ):
+        raise InputError(f"bits is {bits!r}. Give a whole number from 1 to {MAX_BITS}.")
+
+
+def ideal_phases(bits: int) -> Complexes:
+    """The paper's F3 as a table of one shared row."""
+    return np.exp(2j * np.pi * np.arange(1 << bits) / (1 << bits))[None]
+
+
+@lru_cache(maxsize=32)
+def choose_states(hardware: Hardware, response: Response, bits: int) -> StateTable:
+    """The 2^B biases whose reflections span the polygon of largest perimeter.
+
+    An element is asked to reflect as far as it can along a direction that is, over channels,
+    uniformly random. By Cauchy's formula that reach averages to the perimeter over 2 pi.
+    """
+    require_bits(bits)
+    count = 1 << bits
+    curves = _line_curves(hardware, response)
+    if count > _MOST_STATES_REFINED:
+        return table_at(hardware, response, _evenly_along(response.volts, curves, count))
+    volts = _evenly_along(response.volts, curves, _CANDIDATES)
+    chosen = _widest_polygon(Response(response.volts, curves).at(volts), count)
+    return table_at(hardware, response, np.take_along_axis(volts, chosen, axis=1))
+
+
+def table_at(hardware: Hardware, response: Response, volts: Floats) -> StateTable:
+    """The table for these biases, moved onto the DAC's steps."""
+    transfer = DacTransfer(hardware, response.dac_error)
+    stepped = transfer.volts_for(transfer.codes_for(volts))
+    volts = np.clip(stepped, hardware.bias.min_volts, hardware.bias.max_volts)
+    reflection = response.at(volts)
+    volts = np.broadcast_to(volts, reflection.shape)
+    return StateTable(volts, reflection, response.source, response.dac_error, response.board_serial)
+
+
+def volts_for_phases(hardware: Hardware, response: Response, wanted: Complexes) -> Floats:
+    """The biases whose phases come nearest to those of `wanted`, shape (M or 1, S)."""
+    return _nearest(
+        hardware, response, wanted, lambda have, want: np.abs(np.angle(have * want.conj()))
+    )
+
+
+def volts_for_reflections(hardware: Hardware, response: Response, wanted: Complexes) -> Floats:
+    """The biases whose reflections come nearest to `wanted`, shape (M or 1, S)."""
+    return _nearest(hardware, response, wanted, lambda have, want: np.abs(have - want))
+
+
+def _nearest(
+    hardware: Hardware,
+    response: Response,
+    wanted: Complexes,
+    distance: Callable[[Complexes, Complexes], Floats],
+) -> Floats:
+    curves = _line_curves(hardware, response)
+    line_response = Response(response.volts, curves)
+    grid = _evenly_along(response.volts, curves, _CANDIDATES)
+    along = line_response.at(grid)
+    volts = np.empty((max(len(curves), len(wanted)), wanted.shape[1]))
+    for state in range(wanted.shape[1]):
+        want = wanted[:, state, None]
+        best = distance(along, want).argmin(axis=1)
+        low = select(grid, np.maximum(best - 1, 0))
+        high = select(grid, np.minimum(best + 1, _CANDIDATES - 1))
+        finer = np.linspace(low, high, _CANDIDATES // 2, axis=1)
+        volts[:, state] = select(finer, distance(line_response.at(finer), want).argmin(axis=1))
+    return volts
+
+
+def line_means(hardware: Hardware, values: Complexes) -> Complexes:
+    """`values` (M, ...) with each row replaced by the mean over its line's living elements."""
+    channel, alive = hardware.channel_of_element, hardware.alive
+    sums = np.zeros((hardware.channels, values.shape[1]), complex)
+    np.add.at(sums, channel[alive], values[alive])
+    living = np.bincount(channel[alive], minlength=hardware.channels)
+    return np.asarray(sums[channel] / np.maximum(living[channel], 1)[:, None])
+
+
+def _line_curves(hardware: Hardware, response: Response) -> Complexes:
+    """Elements on one bias line get one set of biases, chosen on their mean curve."""
+    if len(response.reflection) == 1 or hardware.lines == hardware.elements:
+        return response.reflection
+    return line_means(hardware, response.reflection)
+
+
+def _evenly_along(volts: Floats, curves: Complexes, count: int) -> Floats:
+    """For each curve, `count` biases at equal distances along it."""
+    # The tiny step keeps the length rising along an element that does not respond.
+    steps = np.abs(np.diff(curves, axis=1, prepend=curves[:, :1])) + 1e-12
+    lengths = steps.cumsum(axis=1)
+    return np.array([np.interp(np.linspace(0, row[-1], count), row, volts) for row in lengths])
+
+
+def _widest_polygon(points: Complexes, corners: int) -> Ints:
+    """Coordinate ascent from several even spreads, each corner moving between its neighbours."""
+    rows, count = points.shape
+    index = np.arange(count)
+    best, best_perimeter = np.zeros((rows, corners), np.int64), np.full(rows, -1.0)
+    for shift in (0.0, 0.25, 0.5, 0.75, 0.99):
+        chosen = np.tile(((np.arange(corners) + shift) * count / corners).astype(int), (rows, 1))
+        for _ in range(30):
+            before = chosen.copy()
+            for corner in range(corners):
+                previous, following = chosen[:, corner - 1], chosen[:, (corner + 1) % corners]
+                reach = np.abs(points - select(points, previous)[:, None])
+                reach += np.abs(points - select(points, following)[:, None])
+                if corner > 0:
+                    reach[index <= previous[:, None]] = -1
+                if corner < corners - 1:
+                    reach[index >= following[:, None]] = -1
+                chosen[:, corner] = reach.argmax(axis=1)
+            if (chosen == before).all():
+                break
+        polygon = np.take_along_axis(points, chosen, axis=1)
+        perimeter = np.abs(polygon - np.roll(polygon, 1, axis=1)).sum(axis=1)
+        wider = perimeter > best_perimeter + 1e-9
+        best[wider], best_perimeter[wider] = chosen[wider], perimeter[wider]
+    return best

@@ -1,0 +1,78 @@
+"""Which board channel drives which element.
+
+Elements count from 0 in reading order, as seen from the front of the panel.
+"""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from risctl.arrays import Ints
+from risctl.files.quantities import ANY_CASE, Whole
+from risctl.files.settings import SettingError, Settings
+
+_Index = Annotated[Whole, Field(ge=0, lt=65535)]
+
+
+def _flatten(value: Any) -> Any:
+    nested = isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value)
+    return [item for row in value for item in row] if nested else value
+
+
+class Wiring(Settings):
+    """The `wiring` section of a hardware file."""
+
+    order: Annotated[Literal["rows", "columns"], ANY_CASE] = "rows"
+    serpentine: bool = False
+    mirror_left_right: bool = False
+    mirror_top_bottom: bool = False
+    shared: Annotated[Literal["none", "rows", "columns"], ANY_CASE] = "none"
+    groups: tuple[tuple[_Index, ...], ...] = ()
+    channels: Annotated[tuple[_Index, ...], BeforeValidator(_flatten)] = ()
+    dead: tuple[_Index, ...] = ()
+
+    def channel_of_element(self, rows: int, columns: int) -> Ints:
+        """Shape (rows * columns,). Elements on one bias line have the same channel."""
+        count = rows * columns
+        for key, listed in (("dead", self.dead), ("groups", _flatten(self.groups))):
+            if listed and max(listed) >= count:
+                raise SettingError(
+                    f"wiring.{key}", f"there is no element {max(listed)}; use 0 to {count - 1}"
+                )
+        if self.channels:
+            return self._listed(count)
+        walk = np.arange(count).reshape(rows, columns)
+        walk = walk[:: -1 if self.mirror_top_bottom else 1, :: -1 if self.mirror_left_right else 1]
+        walk = (walk.T if self.order == "columns" else walk).copy()
+        if self.serpentine:
+            walk[1::2] = walk[1::2, ::-1]
+        # A line takes the next free channel when the walk first meets one of its elements.
+        line = self._line_of_element(rows, columns)
+        met = np.full(count, count)
+        np.minimum.at(met, line[walk.ravel()], np.arange(count))
+        return np.unique(met[line], return_inverse=True)[1].astype(np.int64)
+
+    def _listed(self, count: int) -> Ints:
+        if self != Wiring(channels=self.channels, dead=self.dead):
+            raise SettingError(
+                "wiring.channels", "the table says it all; remove the other keys, except `dead`"
+            )
+        if len(self.channels) != count:
+            raise SettingError(
+                "wiring.channels", f"{len(self.channels)} entries; give one for each of {count}"
+            )
+        return np.array(self.channels)
+
+    def _line_of_element(self, rows: int, columns: int) -> Ints:
+        line = np.arange(rows * columns)
+        if self.shared != "none":
+            if self.groups:
+                raise SettingError("wiring.groups", "use either `shared` or `groups`")
+            return line // columns if self.shared == "rows" else line % columns
+        members = _flatten(self.groups)
+        if len(set(members)) < len(members):
+            raise SettingError("wiring.groups", "an element is listed twice; keep it in one group")
+        for group in self.groups:
+            line[list(group)] = min(group, default=0)
+        return line
