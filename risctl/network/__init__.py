@@ -1,0 +1,1 @@
+"""The cellular network: scenarios, channels, rates and power draw."""

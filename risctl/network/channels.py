@@ -1,0 +1,112 @@
+"""Channels as a measurement gives them: a direct gain and a cascaded vector for each path."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from risctl.arrays import Complexes, Floats
+from risctl.errors import InputError
+
+# Far above any real or normalized channel, and far below where its square would overflow.
+MAX_GAIN = 1e12
+
+
+class Paths(NamedTuple):
+    """Per-path values by kind: shapes (N,), (K,), (N,) and (N, K), plus any trailing axes."""
+
+    tx_rx: NDArray[Any]
+    cu_bs: NDArray[Any]
+    tx_bs: NDArray[Any]
+    cu_rx: NDArray[Any]
+
+    def stacked(self) -> NDArray[Any]:
+        """One row a path, in the order that `Channels` uses."""
+        links, users, *trailing = self.cu_rx.shape
+        return np.concatenate([*self[:3], self.cu_rx.reshape(links * users, *trailing)])
+
+
+def path_count(links: int, users: int) -> int:
+    return 2 * links + users + links * users
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """The P = 2N + K + NK paths of a network, in the order of `Paths`.
+
+    Path p has the amplitude gain `direct[p] + cascaded[p] @ reflection`. `error`, if known, is
+    the rms error of that gain under a pattern of unit reflections.
+    """
+
+    links: int
+    users: int
+    direct: Complexes
+    cascaded: Complexes
+    error: Floats | None = None
+
+    def __post_init__(self) -> None:
+        paths = path_count(self.links, self.users)
+        for name, kind in (("direct", complex), ("cascaded", complex), ("error", float)):
+            if getattr(self, name) is None:
+                continue
+            values = np.ascontiguousarray(getattr(self, name), dtype=kind)
+            if len(values) != paths or values.ndim != 1 + (name == "cascaded"):
+                raise InputError(
+                    f"{name} has shape {values.shape}, but {self.links} D2D links and "
+                    f"{self.users} cellular users make {paths} paths. Give one row a path."
+                )
+            if not (np.abs(values.view(float)) < MAX_GAIN).all():
+                raise InputError(f"{name} must hold finite, linear amplitude gains.")
+            object.__setattr__(self, name, values)
+        if self.elements == 0:
+            raise InputError("The channels have no surface elements. Give at least one.")
+
+    @classmethod
+    def from_hops(
+        cls,
+        *,
+        tx_rx: Complexes,
+        cu_bs: Complexes,
+        tx_bs: Complexes,
+        cu_rx: Complexes,
+        tx_ris: Complexes,
+        cu_ris: Complexes,
+        ris_rx: Complexes,
+        ris_bs: Complexes,
+    ) -> Self:
+        """Build from the separate hops of a channel file. Nothing is conjugated."""
+        direct = Paths(tx_rx, cu_bs, tx_bs, cu_rx)
+        cascaded = Paths(
+            ris_rx * tx_ris, ris_bs * cu_ris, ris_bs * tx_ris, ris_rx[:, None] * cu_ris[None]
+        )
+        return cls(len(tx_rx), len(cu_bs), direct.stacked(), cascaded.stacked())
+
+    @property
+    def elements(self) -> int:
+        return int(self.cascaded.shape[1])
+
+    def split(self, values: NDArray[Any]) -> Paths:
+        """Name the parts of an array that has one row a path."""
+        n, k = self.links, self.users
+        crossed = values[2 * n + k :].reshape(n, k, *values.shape[1:])
+        return Paths(values[:n], values[n : n + k], values[n + k : 2 * n + k], crossed)
+
+    def gains(self, reflection: Complexes) -> Complexes:
+        """Every path's amplitude gain, shape (P,), under one reflection an element."""
+        # Not `@`: waking BLAS threads costs more than this product, and varies its last digits.
+        total: Complexes = self.direct + np.einsum("pm,m->p", self.cascaded, reflection)
+        return total
+
+    def error_power(self, reflection_error: float = 0.0, channel_error: float = 0.0) -> Floats:
+        """The variance of each path's gain, shape (P,), with the channels' own error included.
+
+        `reflection_error` is the rms error of each reflection. `channel_error` is the rms error
+        of each direct and cascaded coefficient, relative to its size.
+        """
+        variance = np.zeros(len(self.direct)) if self.error is None else self.error**2
+        if reflection_error or channel_error:
+            scattered = (np.abs(self.cascaded) ** 2).sum(axis=1)
+            variance += reflection_error**2 * scattered
+            variance += channel_error**2 * (scattered + np.abs(self.direct) ** 2)
+        return variance

@@ -1,0 +1,121 @@
+"""A scenario: where everyone stands, how signals fade, and the limits. Defaults are the paper's."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from risctl.files.atomic import PathLike
+from risctl.files.quantities import ANY_CASE, Dbm, Decibels, Metres, Number, PowerRatio, Rate, Whole
+from risctl.files.settings import SettingError, Settings
+from risctl.files.yaml_file import read_settings
+from risctl.network.limits import Limits, watts_from_dbm
+
+MAX_USERS = 256
+
+_Coordinate = Annotated[Metres, Field(ge=-1e6, le=1e6)]
+_Point = tuple[_Coordinate, _Coordinate]
+_Points = Annotated[tuple[_Point, ...], Field(max_length=MAX_USERS)]
+_Count = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
+_Radius = Annotated[Metres, Field(gt=0, le=1e6)]
+_Exponent = Annotated[Number, Field(ge=0, le=10)]
+_Rician = Annotated[PowerRatio, Field(ge=0)]
+_Power = Annotated[Dbm, Field(ge=-100, le=100)]
+_MinRate = Annotated[Rate, Field(ge=0, le=100)]
+
+# The paper's four users, then the six that it adds to vary K.
+_PAPER_USERS = (
+    (38, 54), (87, 92), (112, 136), (155, 89),
+    (99, 44), (122, 174), (138, 162), (74, 121), (56, 112), (149, 78),
+)  # fmt: skip
+
+
+class Scenario(Settings):
+    """Every key of a scenario file. `risctl init` writes one that explains each."""
+
+    format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    elements: Annotated[Whole, Field(ge=1, le=65535)] | None = None
+    cellular_users: _Count | None = None
+    d2d_links: _Count | None = None
+
+    placement: Annotated[Literal["fixed", "random"], ANY_CASE] = "fixed"
+    base_station_m: _Point = (0, 0)
+    surface_m: _Point = (100, 0)
+    cu_positions_m: _Points = _PAPER_USERS
+    tx_positions_m: _Points = ((97, 28), (44, 103))
+    rx_positions_m: _Points = ((144, 52), (52, 154))
+    cell_radius_m: _Radius = 250
+    cluster_radius_m: _Radius = 60
+
+    reference_loss_db: Annotated[Decibels, Field(ge=0, le=200)] = 30
+    exponent_direct: _Exponent = 4
+    exponent_surface: _Exponent = 2.2
+    exponent_surface_bs: _Exponent = 2
+    direct_blockage_db: Annotated[Decibels, Field(ge=0, le=1000)] = 0
+    element_gain_db: Annotated[Decibels, Field(ge=-100, le=100)] = 3
+    rician_factor: _Rician = 10
+    rician_factor_bs: _Rician = 10
+    array: Annotated[Literal["linear", "planar"], ANY_CASE] = "linear"
+
+    p_max_dbm: _Power = 24
+    p_max_d2d_dbm: _Power | None = None
+    p_max_cu_dbm: _Power | None = None
+    min_rate: _MinRate = 0.3
+    min_rate_d2d: _MinRate | None = None
+    min_rate_cu: _MinRate | None = None
+    noise_dbm: Annotated[Dbm, Field(ge=-250, le=100)] = -114
+    circuit_power_dbm: _Power = 24
+
+    @property
+    def user_count(self) -> int:
+        """K."""
+        listed = len(self.cu_positions_m) if self.cu_positions_m != _PAPER_USERS else 4
+        return listed if self.cellular_users is None else self.cellular_users
+
+    @property
+    def link_count(self) -> int:
+        """N."""
+        return len(self.tx_positions_m) if self.d2d_links is None else self.d2d_links
+
+    @model_validator(mode="after")
+    def _everyone_has_a_position(self) -> Self:
+        if len(self.tx_positions_m) != len(self.rx_positions_m):
+            raise SettingError("rx_positions_m", "give one position for each of tx_positions_m")
+        for key, count, listed in (
+            ("cellular_users", self.user_count, self.cu_positions_m),
+            ("d2d_links", self.link_count, self.tx_positions_m),
+        ):
+            if self.placement == "fixed" and count > len(listed):
+                raise SettingError(
+                    key,
+                    f"{count} are asked for, but {len(listed)} positions are listed. List more, "
+                    "or set `placement: random`",
+                )
+        return self
+
+    def with_limits(self, p_max_dbm: float | None, min_rate: float | None) -> Self:
+        """A copy in which each value given holds for D2D links and cellular users alike."""
+        return self.replace(p_max_dbm=p_max_dbm, min_rate=min_rate).replace(
+            p_max_d2d_dbm=p_max_dbm,
+            p_max_cu_dbm=p_max_dbm,
+            min_rate_d2d=min_rate,
+            min_rate_cu=min_rate,
+        )
+
+    @property
+    def limits(self) -> Limits:
+        def either(own: float | None, common: float) -> float:
+            return common if own is None else own
+
+        return Limits(
+            p_max_d2d_w=watts_from_dbm(either(self.p_max_d2d_dbm, self.p_max_dbm)),
+            p_max_cu_w=watts_from_dbm(either(self.p_max_cu_dbm, self.p_max_dbm)),
+            min_rate_d2d=either(self.min_rate_d2d, self.min_rate),
+            min_rate_cu=either(self.min_rate_cu, self.min_rate),
+            noise_w=watts_from_dbm(self.noise_dbm),
+        )
+
+
+def load_scenario(path: PathLike) -> Scenario:
+    """Read a scenario file. Keys that it leaves out keep the paper's values."""
+    return read_settings(path, Scenario)
