@@ -1,0 +1,1 @@
+"""From channels and hardware to a checked plan, and the plan file."""

@@ -1,0 +1,161 @@
+"""`optimize`: the one way from channels to a plan."""
+
+from dataclasses import replace
+
+from risctl.arrays import Complexes
+from risctl.errors import InputError
+from risctl.network.channels import Channels
+from risctl.network.rates import evaluate
+from risctl.network.scenario import Scenario
+from risctl.planning.lines import Lines
+from risctl.planning.options import Baseline, Options, Solver, Surface
+from risctl.planning.plan import Inputs, Plan
+from risctl.solver import baselines
+from risctl.solver.allocation import allocate
+from risctl.solver.bound import upper_bound
+from risctl.solver.fast import search
+from risctl.solver.problem import Objective, Pairing, Problem, Solution
+from risctl.surface.hardware import Hardware
+from risctl.surface.response import Calibrated, response_of
+from risctl.surface.states import choose_states
+
+_DEFAULT_SCENARIO = Scenario()
+_DEFAULT_HARDWARE = Hardware()
+
+
+def optimize(
+    channels: Channels,
+    *,
+    bits: int = 2,
+    surface: Surface = "cell",
+    objective: Objective = "se",
+    solver: Solver = "fast",
+    p_max_dbm: float | None = None,
+    min_rate: float | None = None,
+    scenario: Scenario | None = None,
+    hardware: Hardware | None = None,
+    calibration: Calibrated | None = None,
+    bound: bool = False,
+    baseline: Baseline | None = None,
+    reflection_error: float | None = None,
+    channel_error: float = 0.0,
+    start: Plan | None = None,
+    effort: int = 1,
+    time_budget_s: float | None = None,
+    max_iterations: int = 200,
+    seed: int = 0,
+) -> Plan:
+    """Choose pairing, powers and reflections. An infeasible problem gives `plan.feasible` False.
+
+    Args:
+        channels: From `load_channels` or `draw_channels`.
+        bits: Each element has 2^bits states. The power model charges a DAC of this width.
+        surface: `cell` for the real cell's states, or the paper's `discrete` (F3),
+            `continuous` (F2) or `ideal` (F1).
+        objective: `se` for the sum rate, or `ee` for the sum rate per watt.
+        solver: `fast`, or `paper` for Algorithms 1 and 2.
+        p_max_dbm: Every transmitter's limit, in place of the scenario's.
+        min_rate: Every user's and served link's minimum in bps/Hz, in place of the scenario's.
+        scenario: Gives the limits, the noise and the circuit power. Default: the paper's.
+        hardware: Gives the cell, bias limits, wiring and power draw.
+        calibration: The measured cell, in place of the nominal one.
+        bound: Also work out `plan.upper_bound`.
+        baseline: Run one of the paper's benchmarks instead.
+        reflection_error: The rms error of each reflection to allow for. Default: the
+            calibration's own uncertainty, or none.
+        channel_error: The relative rms error of each channel coefficient to allow for.
+        start: An earlier plan for the same network, which the fast solver refines.
+        effort: 1 to 100. The fast solver tries more pairings, starts and patterns.
+        time_budget_s: The fast solver returns its best plan so far after about this long.
+        max_iterations: The paper's solver stops after this many.
+        seed: For random starts and random phases.
+    """
+    if not isinstance(channels, Channels):
+        raise InputError("optimize takes Channels. Get them from load_channels or draw_channels.")
+    hardware = (hardware or _DEFAULT_HARDWARE).resized(channels.elements)
+    response = response_of(hardware, calibration)
+    if reflection_error is None:
+        reflection_error = response.error_rms if surface == "cell" else 0.0
+    options = Options.parse(
+        {
+            "bits": bits,
+            "surface": surface,
+            "objective": objective,
+            "solver": solver,
+            "baseline": baseline,
+            "effort": effort,
+            "time_budget_s": time_budget_s,
+            "max_iterations": max_iterations,
+            "reflection_error": reflection_error,
+            "channel_error": channel_error,
+            "seed": seed,
+        }
+    )
+    scenario = (scenario or _DEFAULT_SCENARIO).with_limits(p_max_dbm, min_rate)
+    table = choose_states(hardware, response, options.bits) if surface == "cell" else None
+    inputs = Inputs(channels, scenario, hardware, options, table)
+    problem = _problem(inputs)
+    solution = _solve_on_lines(problem, inputs, _warm_start(start, channels))
+    return Plan(inputs, solution, upper_bound(problem) if bound else None, _without_surface(inputs))
+
+
+def _problem(inputs: Inputs) -> Problem:
+    return Problem(
+        channels=inputs.channels,
+        limits=inputs.scenario.limits,
+        table=inputs.reflections,
+        free_amplitude=inputs.options.surface == "ideal",
+        objective=inputs.options.objective,
+        static_power_w=inputs.static_power_w,
+        error_power=inputs.error_power,
+        seed=inputs.options.seed,
+    )
+
+
+def _without_surface(inputs: Inputs) -> float:
+    problem = _problem(
+        replace(inputs, options=inputs.options.model_copy(update={"baseline": "no-surface"}))
+    )
+    bare = baselines.no_surface(problem)
+    return evaluate(inputs.channels, bare.reflection, bare.allocation, problem.limits.noise_w).total
+
+
+def _warm_start(start: Plan | None, channels: Channels) -> tuple[Complexes, Pairing] | None:
+    if start is None:
+        return None
+    sizes = [(each.links, each.users, each.elements) for each in (start.channels, channels)]
+    if sizes[0] != sizes[1]:
+        raise InputError(
+            f"The starting plan has (N, K, M) = {sizes[0]}, and these channels {sizes[1]}. Start "
+            "from a plan for the same network."
+        )
+    return start.reflection, start.pairing
+
+
+def _solve_on_lines(
+    problem: Problem, inputs: Inputs, start: tuple[Complexes, Pairing] | None
+) -> Solution:
+    if not Lines.needed(inputs.hardware):
+        return _solve(problem, inputs.options, start)
+    lines = Lines(inputs.hardware)
+    start = start and (lines.merge_reflection(start[0]), start[1])
+    solution = lines.spread(_solve(lines.merge(problem), inputs.options, start), problem)
+    if inputs.options.solver == "paper":
+        return solution
+    # A line was planned with its elements' mean states, so fit the powers to the real ones.
+    return replace(solution, allocation=allocate(problem, solution.reflection)[0])
+
+
+def _solve(problem: Problem, options: Options, start: tuple[Complexes, Pairing] | None) -> Solution:
+    def solve(problem: Problem) -> Solution:
+        return search.solve(
+            problem, effort=options.effort, time_budget_s=options.time_budget_s, start=start
+        )
+
+    if options.baseline == "no-surface":
+        return baselines.no_surface(problem)
+    if options.baseline == "random-phases":
+        return baselines.random_phases(problem)
+    if options.baseline == "exhaustive-pairing":
+        return baselines.exhaustive_pairing(problem, solve)
+    return solve(problem)

@@ -1,0 +1,28 @@
+"""The choices that `optimize` takes, as a plan records them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from risctl.files.quantities import Number, Seconds, Whole
+from risctl.files.settings import Settings
+from risctl.solver.problem import Objective
+from risctl.surface.states import MAX_BITS
+
+Surface = Literal["cell", "discrete", "continuous", "ideal"]
+Solver = Literal["fast", "paper"]
+Baseline = Literal["no-surface", "random-phases", "exhaustive-pairing"]
+
+
+class Options(Settings):
+    bits: Annotated[Whole, Field(ge=1, le=MAX_BITS)] = 2
+    surface: Surface = "cell"
+    objective: Objective = "se"
+    solver: Solver = "fast"
+    baseline: Baseline | None = None
+    effort: Annotated[Whole, Field(ge=1, le=100)] = 1
+    time_budget_s: Annotated[Seconds, Field(ge=0)] | None = None
+    max_iterations: Annotated[Whole, Field(ge=1)] = 200
+    reflection_error: Annotated[Number, Field(ge=0, le=2)] = 0
+    channel_error: Annotated[Number, Field(ge=0, le=2)] = 0
+    seed: Annotated[Whole, Field(ge=0)] = 0

@@ -1,0 +1,166 @@
+"""The plan file: what `--json` prints, and all that the plan was made from."""
+
+import base64
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from risctl.arrays import Complexes
+from risctl.errors import InputError
+from risctl.files.atomic import PathLike
+from risctl.files.document import read_document, write_document
+from risctl.files.settings import Settings
+from risctl.network.channels import Channels, path_count
+from risctl.network.rates import Allocation
+from risctl.network.scenario import Scenario
+from risctl.planning.options import Options
+from risctl.planning.plan import Inputs, Plan
+from risctl.solver.problem import Solution
+from risctl.surface.bias import DacError
+from risctl.surface.hardware import Hardware
+from risctl.surface.states import MAX_BITS, StateTable
+
+FORMAT_VERSION = 1
+
+_Count = Annotated[int, Field(ge=0, lt=1 << 16)]
+_Watts = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class _StoredChannels(Settings):
+    """`gains` is base 64 of little-endian complex128: for each path, direct and then cascaded."""
+
+    links: _Count
+    users: _Count
+    gains: str
+    error: list[float] | None
+
+
+class _StoredTable(Settings):
+    volts: list[list[float]]
+    reflection: list[list[tuple[float, float]]]
+    source: str
+    dac_gain: list[Annotated[float, Field(ge=0.5, le=2)]] | None
+    dac_offset_volts: list[float] | None
+    board_serial: int | None
+
+
+class _StoredInputs(Settings):
+    options: Options
+    scenario: Scenario
+    hardware: Hardware
+    table: _StoredTable | None
+    channels: _StoredChannels
+
+
+class _StoredPlan(Settings):
+    """The other keys follow from these, and are worked out again."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    pairing: tuple[_Count | None, ...]
+    power_d2d_w: list[_Watts]
+    power_cu_w: list[_Watts]
+    reflection: list[tuple[float, float]]
+    states: list[Annotated[int, Field(ge=0, lt=1 << MAX_BITS)]] | None
+    history: tuple[float, ...]
+    stopped: str
+    solver_notes: tuple[str, ...]
+    upper_bound: float | None = None
+    no_surface_spectral_efficiency: float | None = None
+    inputs: _StoredInputs
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    """Write a plan as JSON. It holds its channels, so it can be checked and pushed on its own."""
+    channels, table = plan.channels, plan.table
+    gains = np.column_stack([channels.direct, channels.cascaded]).astype("<c16")
+    inputs = {
+        "options": plan.options.model_dump(),
+        "scenario": plan._inputs.scenario.model_dump(),
+        "hardware": plan.hardware.model_dump(),
+        "table": table and _table_to_dict(table),
+        "channels": {
+            "links": channels.links,
+            "users": channels.users,
+            "error": None if channels.error is None else channels.error.tolist(),
+            "gains": base64.b64encode(gains.tobytes()).decode(),
+        },
+    }
+    body = plan.to_dict() | {"solver_notes": plan._solution.notes, "inputs": inputs}
+    write_document(path, "plan", FORMAT_VERSION, body)
+
+
+def load_plan(path: PathLike) -> Plan:
+    """Read a plan. Its rates and feasibility are worked out afresh."""
+    stored = _StoredPlan.parse(read_document(path, "plan", FORMAT_VERSION), lambda _: f"{path}: ")
+    try:
+        return _rebuild(stored)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}. Make the plan again.") from error
+
+
+def _table_to_dict(table: StateTable) -> dict[str, Any]:
+    error = table.dac_error
+    return {
+        "volts": table.volts.tolist(),
+        "reflection": np.stack([table.reflection.real, table.reflection.imag], -1).tolist(),
+        "source": table.source,
+        "dac_gain": error and error.gain.tolist(),
+        "dac_offset_volts": error and error.offset_volts.tolist(),
+        "board_serial": table.board_serial,
+    }
+
+
+def _rebuild(stored: _StoredPlan) -> Plan:
+    source, options = stored.inputs, stored.inputs.options
+    links, users, elements = source.channels.links, source.channels.users, source.hardware.elements
+    gains = np.frombuffer(base64.b64decode(source.channels.gains, validate=True), "<c16")
+    gains = gains.reshape(path_count(links, users), elements + 1)
+    error = None if source.channels.error is None else np.array(source.channels.error)
+    channels = Channels(links, users, gains[:, 0].copy(), gains[:, 1:].copy(), error)
+    table = _rebuild_table(source.table, elements, options.bits) if source.table else None
+    states = None if stored.states is None else np.array(stored.states)
+    has_states = options.surface in ("cell", "discrete") and options.baseline != "no-surface"
+    for name, fits in {
+        "pairing": len(stored.pairing) == links
+        and all(k is None or k < users for k in stored.pairing),
+        "power_d2d_w": len(stored.power_d2d_w) == links,
+        "power_cu_w": len(stored.power_cu_w) == users,
+        "reflection": len(stored.reflection) == elements,
+        "inputs.table": (table is not None) == (options.surface == "cell"),
+        "states": not has_states
+        if states is None
+        else has_states and len(states) == elements and states.max() < 1 << options.bits,
+    }.items():
+        if not fits:
+            raise ValueError(f"{name} does not fit the rest of the plan")
+    allocation = Allocation(
+        stored.pairing, np.array(stored.power_d2d_w), np.array(stored.power_cu_w)
+    )
+    reflection = _complex(stored.reflection)
+    return Plan(
+        Inputs(channels, source.scenario, source.hardware, options, table),
+        Solution(
+            allocation, reflection, states, stored.history, stored.stopped, stored.solver_notes
+        ),
+        stored.upper_bound,
+        stored.no_surface_spectral_efficiency,
+    )
+
+
+def _rebuild_table(stored: _StoredTable, elements: int, bits: int) -> StateTable:
+    volts, reflection = np.array(stored.volts), _complex(stored.reflection)
+    if volts.shape != reflection.shape or volts.shape not in (
+        (1, 1 << bits),
+        (elements, 1 << bits),
+    ):
+        raise ValueError("inputs.table does not fit the rest of the plan")
+    error = None
+    if stored.dac_gain is not None:
+        error = DacError(*np.reshape([stored.dac_gain, stored.dac_offset_volts], (2, elements)))
+    return StateTable(volts, reflection, stored.source, error, stored.board_serial)
+
+
+def _complex(pairs: list[Any]) -> Complexes:
+    return np.array(pairs, float).view(np.complex128)[..., 0]

@@ -1,0 +1,1 @@
+"""Pairing, powers and phases. Mathematics only: no files, ports or printing."""

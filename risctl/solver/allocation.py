@@ -1,0 +1,141 @@
+"""The optimal pairing and powers for a fixed surface.
+
+With the reflections fixed the pairs separate, so this is exact: the best powers of each
+possible pair, then a linear assignment. Energy efficiency adds Dinkelbach's iteration.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from risctl.arrays import Bools, Complexes, Floats, Ints
+from risctl.network.rates import Allocation
+from risctl.solver.assignment import best_partners
+from risctl.solver.compiled import kernel
+from risctl.solver.pair import TINY, fastest_powers, lone_power, priced_powers
+from risctl.solver.problem import Problem
+
+# Worth more than any pair's rate in nats, so that as many links are served as can be.
+_SERVED = 1e3
+
+
+class Rules(NamedTuple):
+    """A problem's constants as kernels take them. `static_w` is 0 to maximize the sum rate."""
+
+    allowed: Bools  # (N, K): which pairs may form
+    need_d2d: float
+    need_cu: float
+    full_d2d_w: float
+    full_cu_w: float
+    static_w: float
+
+
+class Score(NamedTuple):
+    """Plans rank as these tuples do: users' needs first, then links served, then the objective."""
+
+    met: float  # 0, or minus the users' summed shortfall in nepers of SINR
+    served: int  # links that get their minimum rate; 0 where there is none
+    objective: float  # bps/Hz, or bps/Hz per watt
+
+
+def rules_of(problem: Problem) -> Rules:
+    channels, limits = problem.channels, problem.limits
+    allowed = np.full((channels.links, channels.users), problem.pairing is None)
+    for link, user in enumerate(problem.pairing or ()):
+        if user is not None:
+            allowed[link, user] = True
+    static_w = problem.static_power_w if problem.objective == "ee" else 0.0
+    needs = limits.min_sinr_d2d, limits.min_sinr_cu
+    return Rules(allowed, *needs, limits.p_max_d2d_w, limits.p_max_cu_w, static_w)
+
+
+def path_scales(problem: Problem) -> Floats:
+    """Each path's full transmit power over the noise power."""
+    channels, limits = problem.channels, problem.limits
+    scales = np.full(len(channels.direct), limits.p_max_cu_w / limits.noise_w)
+    by_kind = channels.split(scales)
+    by_kind.tx_rx[:] = by_kind.tx_bs[:] = limits.p_max_d2d_w / limits.noise_w
+    return scales
+
+
+def interference_floors(problem: Problem) -> Floats:
+    """The power gain that errors leave on each path however deep its null. 0 on wanted paths."""
+    channels = problem.channels
+    floors = np.zeros(len(channels.direct))
+    if problem.error_power is not None:
+        wanted = channels.links + channels.users
+        floors[wanted:] = problem.error_power[wanted:]
+    return floors
+
+
+def allocate(problem: Problem, reflection: Complexes) -> tuple[Allocation, Score]:
+    """The best that can be done with `reflection`. A user in need gets full power and no link."""
+    gains = np.abs(problem.channels.gains(reflection)) ** 2 + interference_floors(problem)
+    rules = rules_of(problem)
+    score, partners, p, q = allocate_gains(gains * path_scales(problem), rules)
+    pairing = tuple(None if user < 0 else user for user in partners.tolist())
+    return Allocation(pairing, p * rules.full_d2d_w, q * rules.full_cu_w), Score(*score)
+
+
+@kernel
+def allocate_gains(
+    gains: Floats, rules: Rules
+) -> tuple[tuple[float, int, float], Ints, Floats, Floats]:
+    """`Score`, partners and power fractions, from each path's gain over noise at full power."""
+    links, users = rules.allowed.shape
+    p, q = np.zeros(links), np.zeros(users)
+    efficiency = 0.0
+    while True:
+        rate, partners = _at_price(gains, rules, efficiency, p, q)
+        if rules.static_w == 0:
+            objective = rate
+            break
+        objective = rate / (rules.static_w + p.sum() * rules.full_d2d_w + q.sum() * rules.full_cu_w)
+        if objective <= efficiency * (1 + 1e-7):
+            break
+        efficiency = objective
+    met, served = 0.0, 0
+    for k in range(users):
+        if gains[links + k] < rules.need_cu:
+            met += math.log((gains[links + k] + TINY) / rules.need_cu)
+    for n in range(links):
+        served += partners[n] >= 0 and rules.need_d2d > 0
+    return (met, served, objective / math.log(2)), partners, p, q
+
+
+@kernel
+def _at_price(
+    gains: Floats, rules: Rules, price: float, p: Floats, q: Floats
+) -> tuple[float, Ints]:
+    """Maximize the rate less `price` per watt. Fills p and q, and returns the rate itself."""
+    links, users = rules.allowed.shape
+    needs = (rules.need_d2d, rules.need_cu)
+    prices = (price * rules.full_d2d_w, price * rules.full_cu_w)
+    # With no minimum rate a link counts as served even when silent, so only its rate matters.
+    bonus = _SERVED if rules.need_d2d > 0 else 0.0
+    pairs, benefit = np.zeros((3, links, users)), np.zeros((links, users))
+    value = 0.0
+    for k in range(users):
+        alone, q[k] = lone_power(gains[links + k], rules.need_cu, prices[1])
+        value += alone
+        for n in range(links):
+            at_rx, at_bs = gains[2 * links + users + n * users + k], gains[links + users + n]
+            pair = (gains[n], at_rx, gains[links + k], at_bs)
+            together, pair_p, pair_q = fastest_powers(*pair, *needs)
+            benefit[n, k] = -1.0
+            if together > 0 and rules.allowed[n, k]:
+                together = math.log(together)
+                if price > 0:
+                    together, pair_p, pair_q = priced_powers(pair, needs, prices)
+                if together > alone + 1e-9 - bonus:
+                    benefit[n, k] = together - alone + bonus
+                pairs[0, n, k], pairs[1, n, k], pairs[2, n, k] = together - alone, pair_p, pair_q
+    partners = best_partners(benefit)
+    for n in range(links):
+        k = partners[n]
+        p[n] = 0.0
+        if k >= 0:
+            value += pairs[0, n, k]
+            p[n], q[k] = pairs[1, n, k], pairs[2, n, k]
+    return value + prices[0] * p.sum() + prices[1] * q.sum(), partners

@@ -1,0 +1,142 @@
+"""Linear algebra between the M elements and the 2L real gains, as loops that vectorize."""
+
+import math
+
+import numpy as np
+
+from risctl.arrays import Floats
+from risctl.solver.compiled import kernel
+from risctl.solver.fast.objective import Forms
+
+# Elements per block of `gain_covariance`, so that a block's factors stay in the cache.
+_BLOCK = 256
+_NEGLIGIBLE = 1e-4
+
+
+@kernel
+def path_gains(forms: Forms, x: Floats, z: Floats) -> None:
+    """`z = direct + A x`, for reflections `x` of shape (2, M)."""
+    x_re, x_im = x[0], x[1]
+    for form in range(len(forms.direct)):
+        a_re, a_im = forms.real[form], forms.imag[form]
+        re = im = 0.0
+        for m in range(len(x_re)):
+            re += a_re[m] * x_re[m] - a_im[m] * x_im[m]
+            im += a_re[m] * x_im[m] + a_im[m] * x_re[m]
+        z[2 * form], z[2 * form + 1] = forms.direct[form].real + re, forms.direct[form].imag + im
+
+
+@kernel
+def element_pulls(forms: Forms, prices: Floats, scale: float, pull: Floats) -> None:
+    """`pull = scale * A' prices`: what a change in each reflection is worth, shape (2, M)."""
+    pull_re, pull_im = pull[0], pull[1]
+    for m in range(len(pull_re)):
+        pull_re[m] = pull_im[m] = 0.0
+    for form in range(len(forms.direct)):
+        a_re, a_im = forms.real[form], forms.imag[form]
+        re, im = scale * prices[2 * form], scale * prices[2 * form + 1]
+        for m in range(len(pull_re)):
+            pull_re[m] += re * a_re[m] + im * a_im[m]
+            pull_im[m] += im * a_re[m] - re * a_im[m]
+
+
+@kernel
+def gain_covariance(forms: Forms, spread: Floats, out: Floats) -> None:
+    """`A diag(spread) A'`, where `spread` (3, M) holds each element's xx, xy and yy moments.
+
+    It only steers Newton's method, so single precision is enough and settled elements are left
+    out.
+    """
+    size, elements = len(out), spread.shape[1]
+    largest = 0.0
+    for m in range(elements):
+        largest = max(largest, spread[0, m] + spread[2, m])
+    factors = np.zeros((size + 2, 2 * _BLOCK), np.float32)
+    chosen, root = np.zeros(_BLOCK, np.int64), np.zeros((3, _BLOCK))
+    sums = np.zeros((size + 2, size + 2))
+    count = 0
+    for m in range(elements):
+        if spread[0, m] + spread[2, m] > _NEGLIGIBLE * largest:
+            xx = math.sqrt(max(spread[0, m], 0.0) + 1e-12 * largest)
+            xy = spread[1, m] / xx
+            root[0, count], root[1, count] = xx, xy
+            root[2, count] = math.sqrt(max(spread[2, m] - xy * xy, 0.0))
+            chosen[count] = m
+            count += 1
+        if count < _BLOCK and m < elements - 1:
+            continue
+        padded = (2 * count + 31) // 32 * 32
+        for form in range(size // 2):
+            a_re, a_im = forms.real[form], forms.imag[form]
+            of_re, of_im = factors[2 * form], factors[2 * form + 1]
+            for i in range(count):
+                re, im = a_re[chosen[i]], a_im[chosen[i]]
+                of_re[2 * i], of_re[2 * i + 1] = re * root[0, i] - im * root[1, i], -im * root[2, i]
+                of_im[2 * i], of_im[2 * i + 1] = im * root[0, i] + re * root[1, i], re * root[2, i]
+            for i in range(2 * count, padded):
+                of_re[i] = of_im[i] = 0.0
+        _add_products(factors, size, padded, sums)
+        count = 0
+    for i in range(size):
+        for j in range(i + 1):
+            out[i, j] = out[j, i] = sums[i, j]
+
+
+@kernel
+def _add_products(rows: np.ndarray, size: int, length: int, sums: Floats) -> None:
+    """The lower triangle of `rows @ rows.T`, two by four entries at a time."""
+    for i in range(0, size, 2):
+        for j in range(0, i + 2, 4):
+            s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = np.float32(0)
+            for m in range(length):
+                a, b = rows[i, m], rows[i + 1, m]
+                c0, c1, c2, c3 = rows[j, m], rows[j + 1, m], rows[j + 2, m], rows[j + 3, m]
+                s00, s01, s02, s03 = s00 + a * c0, s01 + a * c1, s02 + a * c2, s03 + a * c3
+                s10, s11, s12, s13 = s10 + b * c0, s11 + b * c1, s12 + b * c2, s13 + b * c3
+            for offset, (upper, lower) in enumerate(
+                ((s00, s10), (s01, s11), (s02, s12), (s03, s13))
+            ):
+                sums[i, j + offset] += upper
+                sums[i + 1, j + offset] += lower
+
+
+@kernel
+def solve_damped(damping: float, left: Floats, right: Floats, rhs: Floats, work: Floats) -> None:
+    """Replace `rhs` by the solution of `(damping I + left @ right) x = rhs`. `left` is sparse."""
+    size = len(rhs)
+    for i in range(size):
+        for j in range(size):
+            work[i, j] = 0.0
+        work[i, i] = damping
+        for k in range(size):
+            factor = left[i, k]
+            if factor != 0:
+                for j in range(size):
+                    work[i, j] += factor * right[k, j]
+    for column in range(size):
+        pivot = column
+        for i in range(column + 1, size):
+            if abs(work[i, column]) > abs(work[pivot, column]):
+                pivot = i
+        for j in range(column, size):
+            work[column, j], work[pivot, j] = work[pivot, j], work[column, j]
+        rhs[column], rhs[pivot] = rhs[pivot], rhs[column]
+        inverse = 1 / work[column, column]
+        for i in range(column + 1, size):
+            factor = work[i, column] * inverse
+            rhs[i] -= factor * rhs[column]
+            for j in range(np.uint64(column + 1), np.uint64(size)):
+                work[i, j] -= factor * work[column, j]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            rhs[i] -= work[i, j] * rhs[j]
+        rhs[i] /= work[i, i]
+
+
+@kernel
+def bilinear(left: Floats, matrix: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        for j in range(len(right)):
+            total += left[i] * matrix[i, j] * right[j]
+    return total

@@ -1,0 +1,161 @@
+"""The sum rate of one pairing, as a function of its K + 3n path gains, powers optimized away.
+
+Gains are ordered: every user's own, then for each of the n served links its own, the one into
+the base station, and the one from its partner into its receiver. As real vectors they are
+interleaved, real part first.
+"""
+
+import math
+from typing import NamedTuple
+
+from risctl.arrays import Complexes, Floats, Ints
+from risctl.solver.compiled import kernel
+from risctl.solver.pair import TINY, fastest_powers, margin
+
+_STEP = 1e-6
+# Beyond this shortfall, in nepers, the penalty grows only linearly.
+_PENALTY_KNEE = 0.3
+# A missed minimum rate, in the exact objective, outweighs any gain in rate.
+_MISSED = 1e3
+
+
+class Forms(NamedTuple):
+    """The gains `direct + (real + j imag) @ reflection`, scaled to SNR at full power."""
+
+    real: Floats  # (L, M)
+    imag: Floats
+    direct: Complexes  # (L,)
+    floor: Floats  # the interference that errors leave in a null
+    scatter: Floats  # the mean power gain through a surface of random phases
+    sharer: Ints  # (K,): where the gains of each user's link begin, or -1
+    need_d2d: float
+    need_cu: float
+
+
+@kernel
+def exact_value(z: Floats, floor: Floats, sharer: Ints, need_d2d: float, need_cu: float) -> float:
+    """The sum rate in nats, less a penalty that grows with any shortfall."""
+    value, product = 0.0, 1.0
+    for k in range(len(sharer)):
+        user, at = z[2 * k] ** 2 + z[2 * k + 1] ** 2, sharer[k]
+        if at < 0:
+            growth = 1 + user
+            if user < need_cu:
+                value += _MISSED * (math.log((user + TINY) / need_cu) - 1)
+        else:
+            link = z[2 * at] ** 2 + z[2 * at + 1] ** 2
+            at_bs = z[2 * at + 2] ** 2 + z[2 * at + 3] ** 2 + floor[at + 1]
+            at_rx = z[2 * at + 4] ** 2 + z[2 * at + 5] ** 2 + floor[at + 2]
+            growth = fastest_powers(link, at_rx, user, at_bs, need_d2d, need_cu)[0]
+            if growth == 0:
+                growth = 1.0
+                value += _MISSED * (
+                    math.log(margin(link, at_rx, user, at_bs, need_d2d, need_cu)) - 1
+                )
+        product *= growth
+        if product > 1e100:
+            value, product = value + math.log(product), 1.0
+    return value + math.log(product)
+
+
+@kernel
+def pair_terms(
+    link: float, at_rx: float, user: float, at_bs: float, need_d2d: float, need_cu: float
+) -> tuple[float, float]:
+    """A pair's rate, under needs lowered until they can be met, and its log margin."""
+    room = margin(link, at_rx, user, at_bs, need_d2d, need_cu)
+    scale = min(room * (1 - 1e-12), 1.0)
+    growth = fastest_powers(link, at_rx, user, at_bs, scale * need_d2d, scale * need_cu)[0]
+    return math.log(max(growth, 1.0)), math.log(room)
+
+
+@kernel
+def penalty(shortfall: float, stiffness: float) -> tuple[float, float]:
+    """A Huber penalty and its slope."""
+    slope = stiffness * min(max(shortfall, 0.0), _PENALTY_KNEE)
+    return slope * (shortfall - slope / (2 * stiffness)) if slope > 0 else 0.0, slope
+
+
+class Smoothing(NamedTuple):
+    """How far a stage's objective is from the true one."""
+
+    fade: float  # interference is scaled by 1 / (1 + fade * scatter)
+    stiffness: float  # of the penalty on a missed minimum rate
+    reserve: float  # the log margin below which that penalty begins
+
+
+@kernel
+def smooth_value(z: Floats, forms: Forms, smoothing: Smoothing, slopes: Floats) -> float:
+    """The smoothed objective. Fills `slopes`, shape (2, L), with derivatives by each |gain|^2.
+
+    Row 0 is the objective's. Row 1 is the log margin's times the root of the stiffness, and
+    zero where the penalty is off.
+    """
+    floor, scatter, sharer = forms.floor, forms.scatter, forms.sharer
+    need_d2d, need_cu = forms.need_d2d, forms.need_cu
+    total, root = 0.0, math.sqrt(smoothing.stiffness)
+    for k in range(len(sharer)):
+        user, at = z[2 * k] ** 2 + z[2 * k + 1] ** 2 + TINY, sharer[k]
+        if at < 0:
+            shortfall = smoothing.reserve - math.log(user / (need_cu + TINY * TINY))
+            cost, push = penalty(shortfall, smoothing.stiffness)
+            total += math.log1p(user) - cost
+            slopes[0, k], slopes[1, k] = 1 / (1 + user) + push / user, (push > 0) * root / user
+            continue
+        fade_bs = 1 / (1 + smoothing.fade * scatter[at + 1])
+        fade_rx = 1 / (1 + smoothing.fade * scatter[at + 2])
+        link = z[2 * at] ** 2 + z[2 * at + 1] ** 2 + TINY
+        at_bs = fade_bs * (z[2 * at + 2] ** 2 + z[2 * at + 3] ** 2) + floor[at + 1]
+        at_rx = fade_rx * (z[2 * at + 4] ** 2 + z[2 * at + 5] ** 2) + floor[at + 2]
+        rate, room = pair_terms(link, at_rx, user, at_bs, need_d2d, need_cu)
+        cost, push = penalty(smoothing.reserve - room, smoothing.stiffness)
+        total += rate - cost
+        # The best powers jump between cases, which differences follow at no extra code.
+        for form, step, fade in (
+            (k, _STEP * user, 1.0),
+            (at, _STEP * link, 1.0),
+            (at + 1, _STEP * (1 + at_bs), fade_bs),
+            (at + 2, _STEP * (1 + at_rx), fade_rx),
+        ):
+            moved_rate, moved_room = pair_terms(
+                link + step * (form == at),
+                at_rx + step * (form == at + 2),
+                user + step * (form == k),
+                at_bs + step * (form == at + 1),
+                need_d2d,
+                need_cu,
+            )
+            room_slope = fade * (moved_room - room) / step
+            slopes[0, form] = fade * (moved_rate - rate) / step + push * room_slope
+            slopes[1, form] = (push > 0) * root * room_slope
+    return total
+
+
+@kernel
+def curvature(z: Floats, sharer: Ints, slopes: Floats, swing: float, out: Floats) -> None:
+    """A model of minus the Hessian, positive semidefinite if `swing` is 0.
+
+    Interference gets the isotropic curvature of its tangent in |gain|^2. A wanted gain gets
+    that of its logarithm along itself, and `swing` times the true, negative one across.
+    """
+    size = len(z)
+    for i in range(size):
+        for j in range(size):
+            out[i, j] = 0.0
+    for form in range(size // 2):
+        i, slope = 2 * form, slopes[0, form]
+        if slope <= 0:
+            out[i, i] = out[i + 1, i + 1] = -2 * slope
+            continue
+        power = z[i] ** 2 + z[i + 1] ** 2 + TINY
+        across = -2 * slope * swing
+        extra = (2 * slope * min(slope * power, 1.0) - across) / power
+        out[i, i], out[i + 1, i + 1] = across + extra * z[i] ** 2, across + extra * z[i + 1] ** 2
+        out[i, i + 1] = out[i + 1, i] = extra * z[i] * z[i + 1]
+    for k in range(len(sharer)):
+        members = 1 if sharer[k] < 0 else 4
+        for a in range(2 * members):
+            i = 2 * k + a if a < 2 else 2 * sharer[k] + a - 2
+            for b in range(2 * members):
+                j = 2 * k + b if b < 2 else 2 * sharer[k] + b - 2
+                out[i, j] += 4 * slopes[1, i // 2] * z[i] * slopes[1, j // 2] * z[j]

@@ -1,0 +1,180 @@
+"""Gradual rounding of a relaxed surface to its states, by beam search.
+
+Near the relaxed optimum a pattern loses each element's reduced cost, plus a quadratic in how
+far the gains have moved. Elements are fixed one at a time, the surest first. A partial pattern
+is judged by what it would lose if the elements still free made up for it as best they can,
+which is a Kalman recursion run once, backwards, before the search.
+"""
+
+import math
+
+import numpy as np
+
+from risctl.arrays import Floats, Ints
+from risctl.solver.compiled import kernel
+from risctl.solver.fast.linear import element_pulls, path_gains
+from risctl.solver.fast.objective import Forms, curvature, exact_value
+from risctl.solver.fast.relaxation import Relaxed
+
+_CHOICES = 3
+
+
+@kernel
+def round_states(
+    forms: Forms, table: Floats, relaxed: Relaxed, order: Ints, width: int, give: float
+) -> Ints:
+    """States for all elements. Those in `order` are searched, and the rest take their best."""
+    size, elements, levels = len(relaxed.gains), table.shape[2], len(order)
+    pull, x = np.zeros((2, elements)), np.zeros((2, elements))
+    element_pulls(forms, relaxed.prices, 1.0, pull)
+    choices, costs = _cheapest_states(table, pull)
+    states = choices[0].copy()
+    for m in range(elements):
+        x[0, m], x[1, m] = table[0, states[m], m], table[1, states[m], m]
+    for m in order:
+        x[0, m], x[1, m] = relaxed.mean[0, m], relaxed.mean[1, m]
+    z = np.zeros(size)
+    path_gains(forms, x, z)
+    sensors, forms_2x2 = _look_ahead(forms, relaxed, order, give)
+
+    # Column w of `offset` is how far partial pattern w has moved the gains.
+    offset, moved = np.zeros((size, width), np.float32), np.zeros((size, width), np.float32)
+    for i in range(size):
+        offset[i, 0] = z[i] - relaxed.gains[i]
+    loss, children = np.zeros(width), np.zeros(len(choices) * width)
+    felt, delta = np.zeros((2, width), np.float32), np.zeros((2, width), np.float32)
+    parent, picked = np.zeros((levels, width), np.uint32), np.zeros((levels, width), np.uint8)
+    kept, alive = np.zeros(width + 1, np.int64), 1
+    for level in range(levels):
+        m, q = order[level], forms_2x2[level]
+        for part in range(2):
+            for w in range(alive):
+                felt[part, w] = 0
+            for i in range(size):
+                weight = np.float32(sensors[level, part, i])
+                for w in range(alive):
+                    felt[part, w] += weight * offset[i, w]
+        for w in range(alive):
+            re, im = felt[0, w], felt[1, w]
+            loss[w] += (q[3] * re * re + q[5] * im * im) / 2 + q[4] * re * im
+        for c in range(len(choices)):
+            d_re = table[0, choices[c, m], m] - x[0, m]
+            d_im = table[1, choices[c, m], m] - x[1, m]
+            own = costs[c, m] + (q[0] * d_re * d_re + q[2] * d_im * d_im) / 2 + q[1] * d_re * d_im
+            row = children[c * alive :]
+            for w in range(alive):
+                row[w] = loss[w] + own + d_re * felt[0, w] + d_im * felt[1, w]
+        survivors = _keep_lowest(children, len(choices) * alive, kept)
+        for w in range(survivors):
+            c = (kept[w] >= alive) + (kept[w] >= 2 * alive)
+            loss[w], parent[level, w], picked[level, w] = children[kept[w]], kept[w] - c * alive, c
+            delta[0, w] = table[0, choices[c, m], m] - x[0, m]
+            delta[1, w] = table[1, choices[c, m], m] - x[1, m]
+        for form in range(size // 2):
+            i, a_re, a_im = (
+                2 * form,
+                np.float32(forms.real[form, m]),
+                np.float32(forms.imag[form, m]),
+            )
+            for w in range(survivors):
+                moved[i, w] = offset[i, parent[level, w]]
+                moved[i + 1, w] = offset[i + 1, parent[level, w]]
+            for w in range(survivors):
+                moved[i, w] += a_re * delta[0, w] - a_im * delta[1, w]
+                moved[i + 1, w] += a_re * delta[1, w] + a_im * delta[0, w]
+        offset, moved, alive = moved, offset, survivors
+
+    best, winner = -math.inf, 0
+    for w in range(alive):
+        for i in range(size):
+            z[i] = relaxed.gains[i] + offset[i, w]
+        value = exact_value(z, forms.floor, forms.sharer, forms.need_d2d, forms.need_cu)
+        if value > best:
+            best, winner = value, w
+    for level in range(levels - 1, -1, -1):
+        states[order[level]] = choices[picked[level, winner], order[level]]
+        winner = int(parent[level, winner])
+    return states
+
+
+@kernel
+def _cheapest_states(table: Floats, pull: Floats) -> tuple[Ints, Floats]:
+    """Each element's few best states under its pull, best first, and minus their worth."""
+    count, elements = min(_CHOICES, table.shape[1]), table.shape[2]
+    choices, costs = np.full((count, elements), 0), np.full((count, elements), np.inf)
+    for m in range(elements):
+        for s in range(table.shape[1]):
+            state, cost = s, -pull[0, m] * table[0, s, m] - pull[1, m] * table[1, s, m]
+            for c in range(count):
+                if cost < costs[c, m]:
+                    costs[c, m], cost = cost, costs[c, m]
+                    choices[c, m], state = state, choices[c, m]
+    return choices, costs
+
+
+@kernel
+def _look_ahead(forms: Forms, relaxed: Relaxed, order: Ints, give: float) -> tuple[Floats, Floats]:
+    """For each level, `A' P` (2, 2L), and the xx, xy, yy entries of G = A' P A and of W.
+
+    P weighs a move of the gains once the later elements have made up for it. The level before
+    has `P - P A W A' P`, with `W = C (I + G C)^-1` and C this element's freedom to move.
+    """
+    size = len(relaxed.gains)
+    metric = np.zeros((size, size))
+    curvature(relaxed.gains, forms.sharer, relaxed.slopes, 0.0, metric)
+    sensors, entries = np.zeros((len(order), 2, size)), np.zeros((len(order), 6))
+    for level in range(len(order) - 1, -1, -1):
+        m, u, v = order[level], sensors[level, 0], sensors[level, 1]
+        for form in range(size // 2):
+            a_re, a_im = forms.real[form, m], forms.imag[form, m]
+            for j in range(size):
+                u[j] += a_re * metric[2 * form, j] + a_im * metric[2 * form + 1, j]
+                v[j] += a_re * metric[2 * form + 1, j] - a_im * metric[2 * form, j]
+        g_xx = g_xy = g_yy = 0.0
+        for form in range(size // 2):
+            a_re, a_im = forms.real[form, m], forms.imag[form, m]
+            g_xx += a_re * u[2 * form] + a_im * u[2 * form + 1]
+            g_xy += a_re * v[2 * form] + a_im * v[2 * form + 1]
+            g_yy += a_re * v[2 * form + 1] - a_im * v[2 * form]
+        scale = give / relaxed.temperature
+        c_xx, c_xy = scale * relaxed.spread[0, m], scale * relaxed.spread[1, m]
+        c_yy = scale * relaxed.spread[2, m]
+        c_det = max(c_xx * c_yy - c_xy * c_xy, 0.0)
+        det = 1 + g_xx * c_xx + 2 * g_xy * c_xy + g_yy * c_yy + c_det * (g_xx * g_yy - g_xy * g_xy)
+        w_xx, w_xy = (c_xx + c_det * g_yy) / det, (c_xy - c_det * g_xy) / det
+        w_yy = (c_yy + c_det * g_xx) / det
+        for index, entry in enumerate((g_xx, g_xy, g_yy, w_xx, w_xy, w_yy)):
+            entries[level, index] = entry
+        for i in range(size):
+            along_u, along_v = w_xx * u[i] + w_xy * v[i], w_xy * u[i] + w_yy * v[i]
+            for j in range(size):
+                metric[i, j] -= along_u * u[j] + along_v * v[j]
+    return sensors, entries
+
+
+@kernel
+def _keep_lowest(values: Floats, count: int, kept: Ints) -> int:
+    """Fill `kept`, but for one spare slot, with indices of about the lowest values.
+
+    Returns how many. Bisection on a threshold vectorizes, where selection would branch.
+    """
+    room = len(kept) - 1
+    low, high = math.inf, -math.inf
+    for i in range(count):
+        low = values[i] if values[i] < low else low
+        high = values[i] if values[i] > high else high
+    if count <= room:
+        low = high
+    else:
+        for _ in range(12):
+            middle, below = (low + high) / 2, 0
+            for i in range(count):
+                below += values[i] <= middle
+            low, high = (middle, high) if below <= room else (low, middle)
+            if 0.9 * room <= below <= room:
+                break
+    found = 0
+    for i in range(count):
+        kept[found] = i
+        found = min(found + (not values[i] > low), room)
+    return found
