@@ -1,0 +1,60 @@
+"""Checks on a pattern of one value an element, and its way onto the board's channels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from risctl.arrays import Floats, Ints
+from risctl.errors import InputError
+from risctl.surface.bias import Place, require_whole
+from risctl.surface.hardware import Hardware
+
+
+def numbers(values: ArrayLike, place: Place) -> Floats:
+    """`values` as finite real numbers."""
+    try:
+        array = np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError("A pattern holds one real number an element. Nothing was sent.") from None
+    if (broken := np.flatnonzero(~np.isfinite(array))).size:
+        raise InputError(f"{place(int(broken[0]))} is not a finite number. Nothing was sent.")
+    return array
+
+
+def in_reading_order(pattern: Floats, hardware: Hardware) -> Floats:
+    """One row, one column, or rows by columns as seen from the front, as a flat array."""
+    rows, columns = hardware.panel.rows, hardware.panel.columns
+    if pattern.squeeze().shape not in ((hardware.elements,), (rows, columns), ()) or (
+        pattern.size != hardware.elements
+    ):
+        raise InputError(
+            f"The pattern has {' by '.join(map(str, pattern.shape))} values, but the panel has "
+            f"{rows} rows by {columns} columns. Give that shape or one column of "
+            f"{hardware.elements}, or the hardware file of another panel. Nothing was sent."
+        )
+    return pattern.ravel()
+
+
+def state_indices(pattern: Floats, bits: int, place: Place) -> Ints:
+    if (outside := np.flatnonzero((pattern < 0) | (pattern >= 1 << bits))).size:
+        raise InputError(
+            f"{place(int(outside[0]))}: there is no state {pattern[outside[0]]:g}. With {bits} "
+            f"bits the states are 0 to {(1 << bits) - 1}. Nothing was sent."
+        )
+    return require_whole(pattern, place)
+
+
+def onto_channels(values: Ints, hardware: Hardware, idle: int, place: Place) -> Ints:
+    """Rows by element (or one for all) to rows by channel. `idle` fills channels with no use."""
+    channel, alive = hardware.channel_of_element, hardware.alive
+    values = np.broadcast_to(values, (hardware.elements, *values.shape[1:]))
+    result = np.full((hardware.channels, *values.shape[1:]), idle)
+    result[channel[alive]] = values[alive]
+    differs = (result[channel] != values).reshape(hardware.elements, -1).any(axis=1) & alive
+    if differs.any():
+        element = int(differs.argmax())
+        other = np.flatnonzero((channel == channel[element]) & alive)[-1]
+        raise InputError(
+            f"{place(element)} shares a bias line with element {other}, but differs from it. Give "
+            "a line's elements one value. Nothing was sent."
+        )
+    return result

@@ -1,0 +1,133 @@
+"""A byte pipe to a board: pyserial, with its many failures turned into two errors."""
+
+import errno
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple, Protocol
+
+import serial
+
+from risctl.errors import DeviceError, InputError
+
+WRITE_TIMEOUT_S = 2.0
+_READ_BYTES = 65536
+
+if sys.platform == "win32":
+    _FAULTS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    _FAULTS = (OSError, termios.error)  # An unplugged cable can raise either.
+
+Trace = Callable[[str, bytes], None]
+"""Called with ">" and the bytes sent, or "<" and the bytes received."""
+
+
+class Port(Protocol):
+    name: str
+
+    def write(self, data: bytes) -> None: ...
+
+    def read(self, timeout_s: float) -> bytes:
+        """Whatever has arrived, as soon as anything has. Empty means that the time ran out."""
+
+    def close(self) -> None: ...
+
+
+class SerialPort:
+    """A serial port or pyserial URL, held exclusively."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self.name = name
+        try:
+            self._serial = serial.serial_for_url(
+                name, baud, exclusive=True, write_timeout=WRITE_TIMEOUT_S, do_not_open=True
+            )
+            # Raising these lines resets some boards.
+            self._serial.dtr = self._serial.rts = False
+            self._serial.open()
+        except ValueError as error:
+            raise InputError(
+                f"Cannot use {name} as a device: {error}. Give a port name, a pyserial URL such "
+                "as socket://HOST:PORT, or sim://."
+            ) from error
+        except _FAULTS as error:
+            raise DeviceError(f"Cannot open {name}: {_diagnose(error)}") from error
+        # An FTDI bridge otherwise holds every reply back for 16 ms.
+        with suppress(ValueError, AttributeError, NotImplementedError, *_FAULTS):
+            self._serial.set_low_latency_mode(True)
+
+    def write(self, data: bytes) -> None:
+        with self._faults():
+            self._serial.write(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        with self._faults():
+            if self._serial.timeout != timeout_s:  # Setting it reconfigures the port.
+                self._serial.timeout = timeout_s
+            data = bytearray(self._serial.read(1))
+            # A socket reports only whether anything waits, not how much.
+            while data and len(data) < _READ_BYTES and (waiting := self._serial.in_waiting):
+                data += self._serial.read(waiting)
+            return bytes(data)
+
+    def close(self) -> None:
+        with suppress(*_FAULTS):
+            self._serial.close()
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except _FAULTS as error:
+            raise DeviceError(f"Lost {self.name} ({error}). Check the cable.") from error
+
+
+class TracedPort:
+    """Shows `trace` every byte that passes."""
+
+    def __init__(self, port: Port, trace: Trace) -> None:
+        self.name = port.name
+        self.close = port.close
+        self._port = port
+        self._trace = trace
+
+    def write(self, data: bytes) -> None:
+        self._trace(">", data)
+        self._port.write(data)
+
+    def read(self, timeout_s: float) -> bytes:
+        if data := self._port.read(timeout_s):
+            self._trace("<", data)
+        return data
+
+
+class PortInfo(NamedTuple):
+    device: str
+    description: str
+    usb_id: str | None
+
+
+def list_ports() -> list[PortInfo]:
+    """The serial ports that the system reports. None is opened."""
+    from serial.tools.list_ports import comports
+
+    return [
+        PortInfo(
+            port.device, port.description, f"{port.vid:04x}:{port.pid:04x}" if port.vid else None
+        )
+        for port in sorted(comports())
+    ]
+
+
+def _diagnose(error: Exception) -> str:
+    code, text = getattr(error, "errno", None), str(error)
+    # Windows reports a port in use as "Access is denied".
+    if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in text:
+        return "another program is using it. Close that program first."
+    if code == errno.EACCES:
+        return "permission denied. On Linux, join the group that owns it (often `dialout`)."
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return "there is no such port. `risctl devices` lists those present."
+    return f"{text}. Check the address, and that the board or its server is running."

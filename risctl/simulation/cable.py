@@ -1,0 +1,89 @@
+"""The cable to a simulated board: a port that can, by its seed, go wrong."""
+
+import random
+from collections import Counter
+from typing import Protocol
+
+from risctl.errors import DeviceError
+from risctl.simulation.setup import SimulationSetup
+
+_BYTE_FAULTS = ("dropped", "flipped", "doubled", "late")
+_MAX_BOOT_NOISE = 40
+
+
+class ByteDevice(Protocol):
+    def receive(self, data: bytes) -> bytes:
+        """Take bytes from the host and return the bytes sent back."""
+
+    def reset(self) -> None: ...
+
+
+class SimulatedCable:
+    """A `Port` on a device in this process. A read never waits: silence is a time-out at once.
+
+    A late byte, with all that follow it, is held back until the host next writes, which it does
+    only after a time-out. `faults` counts what was injected, by kind.
+    """
+
+    def __init__(self, device: ByteDevice, setup: SimulationSetup, name: str = "sim://") -> None:
+        self.name = name
+        self.plugged_in = True
+        self.faults: Counter[str] = Counter()
+        self.bytes_written = 0
+        self.writes = 0
+        self._device = device
+        self._setup = setup
+        self._random = random.Random(setup.seed)
+        self._late_to_board = self._late_to_host = self._arrived = b""
+
+    def write(self, data: bytes) -> None:
+        self._require_plugged_in()
+        self.bytes_written += len(data)
+        self.writes += 1
+        prompt, late = self._damage(data)
+        prompt, self._late_to_board = self._late_to_board + prompt, late
+        if self._random.random() < self._setup.resets:
+            self.faults["reset"] += 1
+            # One past the end is a reset after the request was carried out, before its reply.
+            cut = self._random.randint(0, len(prompt) + 1)
+            self._device.receive(prompt[:cut])
+            self._device.reset()
+            noise = self._random.randbytes(self._random.randint(0, _MAX_BOOT_NOISE))
+            reply = noise + self._device.receive(prompt[cut:])
+        else:
+            reply = self._device.receive(prompt)
+        prompt, late = self._damage(reply)
+        self._arrived += self._late_to_host + prompt
+        self._late_to_host = late
+
+    def read(self, timeout_s: float) -> bytes:
+        self._require_plugged_in()
+        data, self._arrived = self._arrived, b""
+        return data
+
+    def close(self) -> None:
+        """Nothing to release. The board keeps its pattern."""
+
+    def _require_plugged_in(self) -> None:
+        if not self.plugged_in:
+            raise DeviceError(f"Lost {self.name} (unplugged). Check the cable.")
+
+    def _damage(self, data: bytes) -> tuple[bytes, bytes]:
+        """`data` as it arrives: the part that is in time, and the part that is late."""
+        chance = self._setup.byte_faults
+        if not chance:
+            return data, b""
+        arrived, first_late = bytearray(), None
+        for byte in data:
+            if self._random.random() >= chance:
+                arrived.append(byte)
+                continue
+            fault = self._random.choice(_BYTE_FAULTS)
+            self.faults[fault] += 1
+            if fault == "late" and first_late is None:
+                first_late = len(arrived)
+            if fault == "flipped":
+                byte ^= 1 << self._random.randrange(8)
+            arrived += bytes([byte]) * {"dropped": 0, "doubled": 2}.get(fault, 1)
+        cut = len(arrived) if first_late is None else first_late
+        return bytes(arrived[:cut]), bytes(arrived[cut:])
