@@ -1,0 +1,62 @@
+"""The `risctl` entry point: finds the commands, and turns errors into exit statuses."""
+
+import importlib
+import pkgutil
+import signal
+import warnings
+from typing import Any
+
+import click
+
+from risctl import commands
+from risctl.commands._output import show_warning
+from risctl.errors import RisctlError, RisctlWarning
+from risctl.version import __version__
+
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Each public module of `risctl.commands` holds one `command`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        names = (module.name for module in pkgutil.iter_modules(commands.__path__))
+        return sorted(name for name in names if not name.startswith("_"))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"risctl.commands.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", RisctlWarning)
+            warnings.showwarning = lambda message, *where, **more: show_warning(str(message))
+            try:
+                return super().invoke(ctx)
+            except RisctlError as error:
+                click.echo(f"Error: {error}", err=True)
+                ctx.exit(error.exit_status)
+            except KeyboardInterrupt:
+                click.echo("Interrupted.", err=True)
+                ctx.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="risctl", message="%(prog)s %(version)s")
+def cli() -> None:
+    """Optimize, calibrate and drive a reconfigurable intelligent surface.
+
+    Try `risctl optimize --push`: with no --device, a simulated board is used.
+    `risctl safe --device PORT` puts a real one at its safe bias.
+
+    Exit status: 0 done, 1 device or instrument failure, 2 bad input, 3 infeasible,
+    130 interrupted.
+    """
+
+
+def main() -> None:
+    # A polite kill then unwinds as Ctrl-C does, which restores boards and instruments.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    cli(prog_name="risctl")

@@ -1,0 +1,114 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from risctl.commands._output import show_bytes
+
+if TYPE_CHECKING:
+    from risctl.boards.board import Board
+    from risctl.surface.hardware import Hardware
+    from risctl.surface.response import Calibrated
+
+Command = Callable[..., None]
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _writable(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
+    """Checked while parsing, so that no work is done for a result that cannot be saved."""
+    if path is not None:
+        from risctl.files.atomic import require_writable
+
+        require_writable(path)
+    return path
+
+
+def _plottable(
+    context: click.Context, parameter: click.Parameter, path: Path | None
+) -> Path | None:
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+        raise click.BadParameter("name a .png, .pdf, .svg or .jpg file.")
+    return _writable(context, parameter, path)
+
+
+def out_option(help: str, default: str | None = None) -> Callable[[Command], Command]:
+    return click.option(
+        "--out", type=FILE, default=default, show_default=True, callback=_writable, help=help
+    )
+
+
+def plot_option(help: str) -> Callable[[Command], Command]:
+    return click.option("--plot", type=FILE, callback=_plottable, help=help)
+
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+hardware_option = click.option(
+    "--hardware", "hardware_file", type=FILE, help="Hardware file, as `risctl init` writes it."
+)
+bits_option = click.option(
+    "--bits",
+    type=click.IntRange(1, 10),
+    help="Each element has 2^BITS states.  [default: 2]",
+    metavar="BITS",
+)
+elements_option = click.option(
+    "--elements", type=click.IntRange(1, 65535), metavar="M", help="Number of elements."
+)
+
+
+def read_hardware(path: Path | None) -> Hardware | None:
+    from risctl.surface.hardware import load_hardware
+
+    return None if path is None else load_hardware(path)
+
+
+@dataclass(frozen=True)
+class Target:
+    """The board and panel that a command is aimed at. None stands for an option not given."""
+
+    device: str
+    driver: str | None
+    hardware: Hardware | None
+    calibration: Calibrated | None
+    trace: bool
+
+    def connect(self) -> Board:
+        from risctl.boards.connect import connect
+
+        return connect(
+            self.device,
+            hardware=self.hardware,
+            calibration=self.calibration,
+            driver=self.driver,
+            trace=show_bytes if self.trace else None,
+        )
+
+
+def target_options(command: Command) -> Command:
+    """Adds the options of a `Target`, and passes it to the command as `target`."""
+
+    @click.option(
+        "--device",
+        default="sim://",
+        show_default=True,
+        metavar="PORT",
+        help="A serial port, a pyserial URL, or sim://?seed=S for a simulated board.",
+    )
+    @click.option("--driver", type=click.Choice(["risctl"]), help="The board's protocol.")
+    @hardware_option
+    @click.option("--trace", is_flag=True, help="Show the bytes sent and received.")
+    @functools.wraps(command)
+    def with_target(
+        device: str, driver: str | None, hardware_file: Path | None, trace: bool, **others: Any
+    ) -> None:
+        command(target=Target(device, driver, read_hardware(hardware_file), None, trace), **others)
+
+    return with_target

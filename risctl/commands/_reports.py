@@ -1,0 +1,113 @@
+"""How plans and pushes are shown."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import click
+
+from risctl.commands._output import show_json, show_table, show_warning
+
+if TYPE_CHECKING:
+    from risctl.boards.results import PushResult
+    from risctl.planning.plan import Plan
+
+SIMULATED = "This is a simulated board: nothing real was driven."
+
+_MOST_NAMED = 8
+
+
+def show_plan(plan: Plan, pushed: PushResult | None) -> None:
+    channels, options = plan.channels, plan.options
+    delivered = pushed.delivered if pushed else None
+    surface = options.surface if plan.states is None else f"{options.bits}-bit {options.surface}"
+    method = f"{options.solver} solver" + (
+        f", {options.baseline} baseline" * bool(options.baseline)
+    )
+    click.echo(
+        f"N = {channels.links} D2D, K = {channels.users} cellular, M = {channels.elements} "
+        f"elements; {surface} surface, {method}\n"
+    )
+    sharers = {user: f"D2D {link}" for link, user in enumerate(plan.pairing) if user is not None}
+    names = [(f"CU {k}", sharers.get(k, "-")) for k in range(channels.users)]
+    names += [
+        (f"D2D {n}", "not served" if k is None else f"CU {k}") for n, k in enumerate(plan.pairing)
+    ]
+    columns = [
+        [_decibels(1e3 * watts) for watts in (*plan.power_cu_w, *plan.power_d2d_w)],
+        [_decibels(sinr) for sinr in (*plan.rates.sinr_cu, *plan.rates.sinr_d2d)],
+        *(
+            [f"{r:.2f}" for r in (*rates.cu, *rates.d2d)]
+            for rates in (plan.rates, delivered)
+            if rates
+        ),
+    ]
+    header = ["Link", "Shares with", "Power dBm", "SINR dB", "bps/Hz", "Delivered"]
+    rows = [(*name, *cells) for name, *cells in zip(names, *columns, strict=True)]
+    show_table(header[: 2 + len(columns)], rows, text_columns=2)
+
+    rate, bare = plan.spectral_efficiency, plan.no_surface_spectral_efficiency
+    gain = ""
+    if bare and options.baseline != "no-surface":
+        gain = f", {rate / bare - 1:+.0%} over {bare:.2f} with no surface"
+    click.echo(f"\nSum rate:   {rate:.2f} bps/Hz{gain}")
+    if plan.expected_spectral_efficiency is not None:
+        click.echo(
+            f"Expected:   {plan.expected_spectral_efficiency:.2f} bps/Hz under the stated errors"
+        )
+    if plan.upper_bound is not None:
+        click.echo(f"Bound:      no plan can exceed {plan.upper_bound:.2f} bps/Hz")
+    click.echo(f"Efficiency: {plan.energy_efficiency:.2f} bps/Hz/W at {plan.total_power_w:.2f} W")
+    if delivered and rate:
+        click.echo(
+            f"Delivered:  {delivered.total:.2f} bps/Hz, {delivered.total / rate:.0%} of the "
+            "prediction, on the simulated panel"
+        )
+
+
+def warn_of_plan(plan: Plan, pushed: PushResult | None) -> None:
+    for note in plan.notes:
+        show_warning(note)
+    if pushed and pushed.delivered:
+        for shortfall in plan.shortfalls_of(pushed.delivered):
+            show_warning(f"On the simulated panel, {shortfall}.")
+
+
+def show_push(pushed: PushResult) -> None:
+    click.echo(
+        f"Pushed:     {len(pushed.dac_codes)} channels, {pushed.bias_volts.min():.2f} to "
+        f"{pushed.bias_volts.max():.2f} V, to {pushed.device}, verified by the board"
+    )
+    if pushed.simulated:
+        click.echo(SIMULATED)
+
+
+def warn_of_push(pushed: PushResult) -> None:
+    if missed := pushed.unreachable_elements:
+        named = ", ".join(map(str, missed[:_MOST_NAMED])) + ", ..." * (len(missed) > _MOST_NAMED)
+        show_warning(
+            f"The cell cannot reach the phase asked of {len(missed)} elements ({named}). They got "
+            f"the nearest, up to {pushed.worst_phase_error_deg:.0f} degrees away."
+        )
+
+
+def _decibels(ratio: float) -> str:
+    return f"{10 * math.log10(ratio):.1f}" if ratio > 0 else "-"
+
+
+def report(plan: Plan | None, pushed: PushResult | None, as_json: bool) -> None:
+    """Show a plan, a push, or a plan with its push."""
+    if plan:
+        warn_of_plan(plan, pushed)
+    if pushed:
+        warn_of_push(pushed)
+    if as_json:
+        show_json((plan.to_dict() if plan else {}) | (pushed.to_dict() if pushed else {}))
+        if pushed and pushed.simulated:
+            click.echo(SIMULATED, err=True)
+        return
+    if plan:
+        show_plan(plan, pushed)
+    if pushed:
+        show_push(pushed)

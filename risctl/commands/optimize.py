@@ -1,0 +1,126 @@
+"""`risctl optimize`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from risctl.commands import _options as options
+from risctl.commands._output import announcing_compilation
+from risctl.commands._reports import report
+
+_ERROR = click.FloatRange(0, 2)
+
+
+@click.command("optimize")
+@click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=options.FILE, required=False)
+@click.option("--channels", "channels_file", type=options.FILE, help="Plan for this .npz or .mat.")
+@click.option("--seed", type=click.IntRange(0), metavar="S", help="Which channels to draw.")
+@options.elements_option
+@options.bits_option
+@click.option(
+    "--surface",
+    type=click.Choice(["cell", "discrete", "continuous", "ideal"]),
+    help="The real cell's states, or the paper's F3, F2 or F1.  [default: cell]",
+)
+@click.option(
+    "--objective",
+    type=click.Choice(["se", "ee"]),
+    help="Spectral or energy efficiency.  [default: se]",
+)
+@click.option("--solver", type=click.Choice(["fast"]), help="[default: fast]")
+@click.option(
+    "--baseline",
+    type=click.Choice(["no-surface", "random-phases", "exhaustive-pairing"]),
+    help="Run one of the paper's benchmarks instead.",
+)
+@click.option("--p-max-dbm", type=float, metavar="X", help="Every transmitter's power limit.")
+@click.option("--min-rate", type=float, metavar="R", help="Every link's minimum, in bps/Hz.")
+@click.option(
+    "--reflection-error",
+    type=_ERROR,
+    metavar="RMS",
+    help="Allow for this error in each reflection.  [default: the calibration's own]",
+)
+@click.option(
+    "--channel-error",
+    type=_ERROR,
+    metavar="RMS",
+    help="Allow for this relative error in each channel coefficient.",
+)
+@click.option(
+    "--effort",
+    type=click.IntRange(1, 100),
+    metavar="E",
+    help="1 to 100: search longer for a little more rate.  [default: 1]",
+)
+@click.option(
+    "--time-budget",
+    "time_budget_s",
+    type=click.FloatRange(0),
+    metavar="SECONDS",
+    help="Return the best plan so far after this long.",
+)
+@click.option("--start", "start_file", type=options.FILE, help="Refine this earlier plan.")
+@click.option("--bound", is_flag=True, help="Also give a rate that no plan can exceed.")
+@options.out_option("Save the plan, for `risctl push`.")
+@options.plot_option("Draw the state map and the rates.")
+@click.option("--push", is_flag=True, help="Send the plan to the board.")
+@options.target_options
+@options.json_option
+def command(
+    scenario_file: Path | None,
+    channels_file: Path | None,
+    seed: int | None,
+    elements: int | None,
+    start_file: Path | None,
+    out: Path | None,
+    plot: Path | None,
+    push: bool,
+    target: options.Target,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Choose pairing, powers and phases, and push them.
+
+    Channels come from --channels, or are drawn from the scenario. The scenario (default: the
+    paper's) also gives the limits. Flags override files.
+    """
+    import risctl
+
+    scenario = risctl.load_scenario(scenario_file) if scenario_file else risctl.Scenario()
+    scenario = scenario.replace(seed=seed, elements=elements)
+    if channels_file is None:
+        channels = risctl.draw_channels(scenario, hardware=target.hardware)
+    else:
+        channels = risctl.load_channels(channels_file)
+        if elements not in (None, channels.elements):
+            raise risctl.InputError(
+                f"{channels_file} has {channels.elements} elements, not {elements}. Leave out "
+                "--elements."
+            )
+    with announcing_compilation():
+        plan = risctl.optimize(
+            channels,
+            scenario=scenario,
+            hardware=target.hardware,
+            calibration=target.calibration,
+            start=risctl.load_plan(start_file) if start_file else None,
+            seed=scenario.seed,
+            **{name: value for name, value in choices.items() if value is not None},
+        )
+    if out:
+        risctl.save_plan(plan, out)
+    pushed = None
+    try:
+        plan.require_feasible()
+        if push:
+            with target.connect() as board:
+                pushed = board.push(plan)
+    finally:
+        # The plan is worth seeing even if it could not be pushed.
+        report(plan, pushed, as_json)
+        if plot:
+            from risctl.plots.plan import plot_plan
+
+            plot_plan(plan, pushed.delivered if pushed else None, plot)

@@ -1,0 +1,35 @@
+"""What every plot shares."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from risctl.files.atomic import PathLike, atomic_writer
+from risctl.surface.hardware import Hardware
+
+
+def new_figure(width_in: float, height_in: float) -> Figure:
+    """A figure that touches neither pyplot's global state nor a display."""
+    return Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with atomic_writer(path) as stream:
+        figure.savefig(stream, format=Path(path).suffix[1:].lower() or "png")
+
+
+def draw_panel(axes: Axes, hardware: Hardware, values: NDArray[Any], **style: Any) -> AxesImage:
+    """One value an element, as seen from the front. Dead elements are left blank."""
+    shape = hardware.panel.rows, hardware.panel.columns
+    image = np.where(hardware.alive, values, np.nan).reshape(shape)
+    axes.set(xlabel="Column", ylabel="Row")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    aspect = "equal" if max(shape) < 8 * min(shape) else "auto"
+    return axes.imshow(image, interpolation="nearest", aspect=aspect, **style)  # type: ignore[arg-type]

@@ -1,0 +1,41 @@
+"""A plan's state map and rates."""
+
+import numpy as np
+from matplotlib import colormaps
+
+from risctl.files.atomic import PathLike
+from risctl.network.rates import Rates
+from risctl.planning.plan import Plan
+from risctl.plots.figure import draw_panel, new_figure, save_figure
+
+
+def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
+    figure = new_figure(11, 4)
+    panel, bars = figure.subplots(1, 2, width_ratios=[3, 2])
+    if plan.states is None:
+        phases = np.angle(plan.reflection, deg=True)
+        image = draw_panel(panel, plan.hardware, phases, cmap="twilight", vmin=-180, vmax=180)
+        figure.colorbar(image, label="Phase (degrees)", ticks=range(-180, 181, 90), shrink=0.8)
+    else:
+        count = 1 << plan.options.bits
+        colours = colormaps["viridis"].resampled(count)
+        image = draw_panel(
+            panel, plan.hardware, plan.states, cmap=colours, vmin=-0.5, vmax=count - 0.5
+        )
+        figure.colorbar(image, label="State", ticks=range(0, count, max(count // 8, 1)), shrink=0.8)
+    panel.set_title("The panel, from the front")
+
+    names = [f"CU {k}" for k in range(plan.channels.users)]
+    names += [f"D2D {n}" for n in range(plan.channels.links)]
+    series = {"Predicted": plan.rates} | ({"Delivered (simulated)": delivered} if delivered else {})
+    width = 0.8 / len(series)
+    for index, (label, rates) in enumerate(series.items()):
+        centres = np.arange(len(names)) - 0.4 + (index + 0.5) * width
+        bars.bar(
+            centres, [*rates.cu, *rates.d2d], width, label=f"{label}: {rates.total:.1f} in all"
+        )
+    bars.set_xticks(range(len(names)), names, rotation=90 if len(names) > 7 else 0)
+    bars.set(ylabel="Rate (bps/Hz)", title="Rates" if plan.feasible else "Rates (infeasible)")
+    bars.margins(y=0.25)
+    bars.legend(loc="upper right")
+    save_figure(figure, path)

@@ -1,0 +1,57 @@
+# Your panel and board: `--hardware hardware.yaml`. Every key is optional, and the values here
+# are the defaults. Numbers may carry units.
+format_version: 1
+
+frequency_hz: 2.4 GHz
+
+panel:
+  rows: 10
+  columns: 20
+  # pitch_m: 62.5 mm        # by default half a wavelength
+  # row_pitch_m: 62.5 mm    # by default the pitch
+
+# Elements count from 0 in reading order, seen from the front. Channel 0 starts at the top left.
+wiring:
+  order: rows               # channels run along rows, or down columns
+  serpentine: false         # every second run goes backwards
+  mirror_left_right: false  # start on the right
+  mirror_top_bottom: false  # start at the bottom
+  shared: none              # rows or columns: each has one bias line
+  groups: []                # or list the elements of each shared line: [[0, 1], [2, 3]]
+  channels: []              # or, in place of all the above, each element's channel
+  dead: []                  # elements planned as reflecting nothing, held at the safe bias
+
+# No bias outside these limits is ever sent.
+bias:
+  min_volts: 0.12 V
+  max_volts: 8.83 V
+  # safe_volts: 0.12 V      # by default the lower limit
+  settling_s: 1 ms          # the wait between a push and a reading
+
+# volts = full_scale_volts * code / 2^bits. The default is a DAC81416.
+dac:
+  bits: 16
+  full_scale_volts: 10 V
+
+# The nominal cell, used until you calibrate: an SMV1231 varactor,
+# C = cjo / (1 + V / vj)^grading + cp, in series with l2 and the resistance, all across l1.
+# The inductances suit 2.4 GHz only.
+cell:
+  cjo_pf: 1.88 pF
+  vj_volts: 10.13 V
+  grading: 4.999
+  cp_pf: 0.44 pF
+  max_reverse_volts: 15 V   # the diode's rating; a DAC span above it is refused
+  l1_nh: 2.5 nH
+  l2_nh: 0.7 nH
+  resistance_ohm: 2.5 ohm
+  z0_ohm: 377 ohm
+
+link:
+  baud: 1000000             # 8N1
+
+# For `risctl power` and the energy efficiency.
+power:
+  fpga_w: 1.188 W
+  sample_rate_hz: 10 kHz
+  varactor_leakage_a: 20 nA
