@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -102,7 +102,11 @@ def target_options(command: Command) -> Command:
         metavar="PORT",
         help="A serial port, a pyserial URL, or sim://?seed=S for a simulated board.",
     )
-    @click.option("--driver", type=click.Choice(["risctl"]), help="The board's protocol.")
+    @click.option(
+        "--driver",
+        type=click.Choice(["risctl", "open-source-ris"]),
+        help="The board's protocol.  [default: risctl]",
+    )
     @hardware_option
     @click.option("--trace", is_flag=True, help="Show the bytes sent and received.")
     @functools.wraps(command)
@@ -112,3 +116,23 @@ def target_options(command: Command) -> Command:
         command(target=Target(device, driver, read_hardware(hardware_file), None, trace), **others)
 
     return with_target
+
+
+def calibrated_target_options(command: Command) -> Command:
+    """As `target_options`, with `--calibration` too."""
+
+    @click.option(
+        "--calibration",
+        "calibration_file",
+        type=FILE,
+        help="Use the cell that `risctl calibrate` measured, not the nominal one.",
+    )
+    @functools.wraps(command)
+    def with_calibration(target: Target, calibration_file: Path | None, **others: Any) -> None:
+        if calibration_file is not None:
+            from risctl.calibration.stored import load_calibration
+
+            target = replace(target, calibration=load_calibration(calibration_file))
+        command(target=target, **others)
+
+    return target_options(with_calibration)

@@ -28,7 +28,17 @@ _ERROR = click.FloatRange(0, 2)
     type=click.Choice(["se", "ee"]),
     help="Spectral or energy efficiency.  [default: se]",
 )
-@click.option("--solver", type=click.Choice(["fast"]), help="[default: fast]")
+@click.option(
+    "--solver",
+    type=click.Choice(["fast", "paper"]),
+    help="The fast solver, or the paper's Algorithms 1 and 2.  [default: fast]",
+)
+@click.option(
+    "--max-iterations",
+    type=click.IntRange(1),
+    metavar="COUNT",
+    help="The paper's solver stops after this many.  [default: 200]",
+)
 @click.option(
     "--baseline",
     type=click.Choice(["no-surface", "random-phases", "exhaustive-pairing"]),
@@ -66,7 +76,7 @@ _ERROR = click.FloatRange(0, 2)
 @options.out_option("Save the plan, for `risctl push`.")
 @options.plot_option("Draw the state map and the rates.")
 @click.option("--push", is_flag=True, help="Send the plan to the board.")
-@options.target_options
+@options.calibrated_target_options
 @options.json_option
 def command(
     scenario_file: Path | None,

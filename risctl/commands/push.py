@@ -17,7 +17,7 @@ from risctl.commands._reports import report
     help="FILE is a table of these. Phases are in degrees.",
 )
 @options.bits_option
-@options.target_options
+@options.calibrated_target_options
 @options.json_option
 def command(
     file: Path, meaning: str | None, bits: int | None, target: options.Target, as_json: bool

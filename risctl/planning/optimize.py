@@ -148,6 +148,10 @@ def _solve_on_lines(
 
 def _solve(problem: Problem, options: Options, start: tuple[Complexes, Pairing] | None) -> Solution:
     def solve(problem: Problem) -> Solution:
+        if options.solver == "paper":
+            from risctl.solver.paper import algorithms
+
+            return algorithms.solve(problem, max_iterations=options.max_iterations)
         return search.solve(
             problem, effort=options.effort, time_budget_s=options.time_budget_s, start=start
         )
