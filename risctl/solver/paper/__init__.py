@@ -1,0 +1,1 @@
+"""Algorithms 1 and 2 of Yang, Liao, Liang and Tirkkonen, on CVXPY. Start at `algorithms`."""
