@@ -1,0 +1,198 @@
+"""A calibration, and the response that it gives a panel."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from risctl.arrays import Bools, Complexes, Floats, Ints
+from risctl.calibration.curves import dense_volts, interpolate, unwrapped_phase_deg
+from risctl.errors import InputError, warn
+from risctl.surface.bias import DacError
+from risctl.surface.hardware import Hardware
+from risctl.surface.response import Response
+
+_SAME_FREQUENCY = 1e-6
+_LEAST_RANGE_MEASURED = 0.5
+_WHOLE_RANGE_MEASURED = 0.98
+_SMALLEST_AMPLITUDE = 1e-6
+
+
+def gigahertz(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e9:g} GHz"
+
+
+def same_frequency(first_hz: float, second_hz: float) -> bool:
+    return abs(first_hz - second_hz) <= _SAME_FREQUENCY * first_hz
+
+
+def at_frequency(frequencies_hz: Floats, values: Complexes, frequency_hz: float) -> Complexes:
+    """`values` (..., F) at one frequency, which must lie inside the sweep."""
+    low, high = frequencies_hz[[0, -1]]
+    if not same_frequency(float(np.clip(frequency_hz, low, high)), frequency_hz):
+        measured = gigahertz(low) + f" to {gigahertz(high)}" * bool(high > low)
+        raise InputError(
+            f"The panel was measured at {measured}, not at {gigahertz(frequency_hz)}. Use a "
+            "measured frequency, or measure again."
+        )
+    position = np.interp(frequency_hz, frequencies_hz, np.arange(len(frequencies_hz)))
+    below, above = values[..., int(position)], values[..., int(np.ceil(position))]
+    return below + position % 1 * (above - below)
+
+
+@dataclass(frozen=True, eq=False)
+class PanelSweep:
+    """The whole panel's reflection (V, F) at rising biases (V,) and frequencies (F,)."""
+
+    volts: Floats
+    frequencies_hz: Floats
+    reflection: Complexes
+    noise_rms: float = 0.0
+
+    def curve(self, frequency_hz: float) -> Complexes:
+        return at_frequency(self.frequencies_hz, self.reflection, frequency_hz)
+
+
+@dataclass(frozen=True, eq=False)
+class References:
+    """The raw sweeps (F,) of a metal plate in the panel's place, and of the empty set-up."""
+
+    metal: Complexes
+    empty: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Elements:
+    """How each element departs from `curve`, a typical one's reflection at the panel's biases.
+
+    An element with the row (a, b, c) of `maps` reflects `(a g + b) / (c g + 1)` where the
+    typical one reflects g. The row of one that was not seen to respond is zero. `coupling` is
+    each element's share of the panel's echo on the bench where it was measured.
+    """
+
+    curve: Complexes
+    maps: Complexes
+    coupling: Complexes
+    error_rms: Floats
+    channel_of_element: Ints
+
+    @property
+    def responds(self) -> Bools:
+        return self.maps[:, 0] != 0
+
+    def reflection(self, typical: Complexes) -> Complexes:
+        """Shape (M, V), from `typical` of shape (V,) or (M, V)."""
+        a, b, c = self.maps.T[..., None]
+        return (a * typical + b) / (c * typical + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Measured curves. Pass one as `calibration=` to `optimize` or `connect`.
+
+    `frequency_hz` is the one that it was made for, and the only one at which `elements` holds.
+    `inputs` records how it was made, and `notes` what deserves a second look.
+    """
+
+    frequency_hz: float
+    panel: PanelSweep
+    elements: Elements | None = None
+    dac_error: DacError | None = None
+    references: References | None = None
+    board_serial: int | None = None
+    simulated: bool = False
+    readings: int = 0
+    notes: tuple[str, ...] = ()
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    _responses: dict[Hardware, Response] = field(default_factory=dict, init=False, repr=False)
+
+    def __repr__(self) -> str:
+        kind = "the panel" if self.elements is None else f"{len(self.elements.maps)} elements"
+        return f"<Calibration of {kind} at {gigahertz(self.frequency_hz)}>"
+
+    @property
+    def phase_span_deg(self) -> float:
+        """Of the whole panel, over the whole measured sweep."""
+        curve = self.panel.curve(self.frequency_hz)
+        return float(np.ptp(unwrapped_phase_deg(self.panel.volts, curve)))
+
+    @property
+    def min_amplitude_db(self) -> float:
+        """The whole panel's lowest measured reflection."""
+        amplitude = np.abs(self.panel.curve(self.frequency_hz)).min()
+        return float(20 * np.log10(max(amplitude, _SMALLEST_AMPLITUDE)))
+
+    def response(self, hardware: Hardware) -> Response:
+        """The curves at this hardware's frequency, over the measured part of its bias range."""
+        stated = "frequency_hz" in hardware.model_fields_set
+        if not stated and not same_frequency(self.frequency_hz, hardware.frequency_hz):
+            made_for = gigahertz(self.frequency_hz)
+            raise InputError(
+                f"The calibration is for {made_for}, but the default hardware works at "
+                f"{gigahertz(hardware.frequency_hz)}. Give --hardware a file with "
+                f"`frequency_hz: {made_for}` and your panel's bias limits (`risctl init` writes "
+                "one to edit)."
+            )
+        if hardware not in self._responses:
+            self._responses[hardware] = self._response(hardware)
+        return self._responses[hardware]
+
+    def _response(self, hardware: Hardware) -> Response:
+        self._require_same_panel(hardware)
+        curve = self.panel.curve(hardware.frequency_hz)
+        elements, error_rms = self.elements, self.panel.noise_rms
+        if elements is not None and not same_frequency(self.frequency_hz, hardware.frequency_hz):
+            warn(
+                f"The elements were measured at {gigahertz(self.frequency_hz)} only, so at "
+                f"{gigahertz(hardware.frequency_hz)} all take the whole panel's curve."
+            )
+            departures = (elements.reflection(elements.curve) - elements.curve)[hardware.alive]
+            elements, error_rms = None, float(np.sqrt(np.mean(np.abs(departures) ** 2)))
+        if elements is not None:
+            curve = elements.curve
+            error_rms = float(np.sqrt(np.mean(elements.error_rms[hardware.alive] ** 2)))
+        limits = self._usable_volts(hardware)
+        volts = np.unique(np.clip(dense_volts(self.panel.volts, curve), *limits))
+        typical = interpolate(self.panel.volts, curve, volts)
+        reflection = typical[None] if elements is None else elements.reflection(typical)
+        source = f"measured-{hashlib.sha256(reflection.tobytes()).hexdigest()[:12]}"
+        return Response(volts, reflection, source, self.dac_error, self.board_serial, error_rms)
+
+    def _require_same_panel(self, hardware: Hardware) -> None:
+        if self.elements is not None:
+            count = len(self.elements.maps)
+        else:
+            count = hardware.elements if self.dac_error is None else len(self.dac_error.gain)
+        if count != hardware.elements:
+            raise InputError(
+                f"The calibration is of {count} elements, but this job has {hardware.elements}. "
+                "Give the calibrated panel's hardware file, or channels of its size."
+            )
+        if (
+            self.elements
+            and (self.elements.channel_of_element != hardware.channel_of_element).any()
+        ):
+            raise InputError(
+                "The calibration was made with other wiring than this hardware has. Give the "
+                "hardware file that it was made with, or calibrate again."
+            )
+
+    def _usable_volts(self, hardware: Hardware) -> tuple[float, float]:
+        """No curve is extended beyond the biases that were measured."""
+        bias, (first, last) = hardware.bias, self.panel.volts[[0, -1]]
+        low, high = max(first, bias.min_volts), min(last, bias.max_volts)
+        share = (high - low) / (bias.max_volts - bias.min_volts)
+        ranges = (
+            f"The calibration covers {first:g} to {last:g} V, and the bias limits are "
+            f"{bias.min_volts:g} to {bias.max_volts:g} V."
+        )
+        if share < _LEAST_RANGE_MEASURED:
+            raise InputError(
+                f"{ranges} Measure the rest, or narrow bias.min_volts and bias.max_volts in the "
+                "hardware file."
+            )
+        if share < _WHOLE_RANGE_MEASURED:
+            warn(f"{ranges} States are chosen from {low:g} to {high:g} V only.")
+        return low, high

@@ -1,0 +1,167 @@
+"""The calibration file: JSON that keeps the measured curves."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from risctl.arrays import Complexes, Floats
+from risctl.calibration.result import Calibration, Elements, PanelSweep, References
+from risctl.errors import InputError
+from risctl.files.atomic import PathLike
+from risctl.files.document import read_document, write_document
+from risctl.files.settings import Settings
+from risctl.surface.bias import DacError
+
+__all__ = ["Calibration", "load_calibration", "save_calibration"]
+
+FORMAT_VERSION = 1
+
+_LARGEST_VALUE = 1e15
+
+
+class _StoredElements(Settings):
+    curve: list[Any]
+    maps: list[Any]
+    coupling: list[Any]
+    error_rms: list[Annotated[float, Field(ge=0, le=2)]]
+    channel_of_element: list[Annotated[int, Field(ge=0, lt=1 << 16)]]
+
+
+class _StoredDac(Settings):
+    gain: list[Annotated[float, Field(ge=0.5, le=2)]]
+    offset_volts: list[Annotated[float, Field(ge=-65, le=65)]]
+
+
+class _StoredReferences(Settings):
+    metal: list[Any]
+    empty: list[Any]
+
+
+class _Stored(Settings):
+    """The other keys are for people to read, and are worked out again."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    frequency_hz: Annotated[float, Field(gt=0)]
+    board_serial: Annotated[int, Field(ge=0)] | None
+    simulated: bool
+    readings: Annotated[int, Field(ge=0)]
+    notes: tuple[str, ...]
+    inputs: dict[str, Any]
+    noise_rms: Annotated[float, Field(ge=0, le=2)]
+    volts: list[float]
+    frequencies_hz: list[float]
+    reflection: list[Any]
+    references: _StoredReferences | None
+    elements: _StoredElements | None
+    dac: _StoredDac | None
+
+
+def save_calibration(calibration: Calibration, path: PathLike) -> None:
+    """Write a calibration as JSON. A complex number is `[re, im]`."""
+    panel, elements = calibration.panel, calibration.elements
+    references, dac = calibration.references, calibration.dac_error
+    body = {
+        "frequency_hz": calibration.frequency_hz,
+        "board_serial": calibration.board_serial,
+        "simulated": calibration.simulated,
+        "readings": calibration.readings,
+        "phase_span_deg": calibration.phase_span_deg,
+        "min_amplitude_db": calibration.min_amplitude_db,
+        "notes": calibration.notes,
+        "inputs": dict(calibration.inputs),
+        "noise_rms": panel.noise_rms,
+        "volts": panel.volts.tolist(),
+        "dac": dac and {"gain": dac.gain.tolist(), "offset_volts": dac.offset_volts.tolist()},
+        "elements": elements
+        and {
+            "curve": pairs(elements.curve),
+            "maps": pairs(elements.maps),
+            "coupling": pairs(elements.coupling),
+            "error_rms": elements.error_rms.tolist(),
+            "channel_of_element": elements.channel_of_element.tolist(),
+        },
+        "frequencies_hz": panel.frequencies_hz.tolist(),
+        "references": references
+        and {"metal": pairs(references.metal), "empty": pairs(references.empty)},
+        "reflection": pairs(panel.reflection),
+    }
+    write_document(path, "calibration", FORMAT_VERSION, body)
+
+
+def load_calibration(path: PathLike) -> Calibration:
+    """Read what `risctl calibrate` or `save_calibration` wrote."""
+    content = read_document(path, "calibration", FORMAT_VERSION)
+    stored = _Stored.parse(content, lambda _: f"{path}: ")
+    try:
+        return _rebuild(stored)
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}. Restore it or calibrate again.") from error
+
+
+def pairs(values: Complexes) -> list[Any]:
+    return list(np.stack([values.real, values.imag], axis=-1).tolist())
+
+
+def from_pairs(name: str, values: Any, *shape: int) -> Complexes:
+    """The inverse of `pairs`. Anything but finite numbers of this shape is a ValueError."""
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        array = np.array([])
+    if array.shape != (*shape, 2) or not (np.abs(array) < _LARGEST_VALUE).all():
+        raise ValueError(f"{name} must hold {' by '.join(map(str, shape))} finite [re, im] pairs")
+    return array.view(np.complex128)[..., 0]
+
+
+def _rebuild(stored: _Stored) -> Calibration:
+    volts = _rising("volts", stored.volts, 2)
+    frequencies_hz = _rising("frequencies_hz", stored.frequencies_hz, 1)
+    reflection = from_pairs("reflection", stored.reflection, len(volts), len(frequencies_hz))
+    panel = PanelSweep(volts, frequencies_hz, reflection, stored.noise_rms)
+    elements = _rebuild_elements(stored.elements, len(volts)) if stored.elements else None
+    references = dac_error = None
+    if stored.references:
+        references = References(
+            from_pairs("references.metal", stored.references.metal, len(frequencies_hz)),
+            from_pairs("references.empty", stored.references.empty, len(frequencies_hz)),
+        )
+    if dac := stored.dac:
+        if len(dac.gain) != len(dac.offset_volts) or (
+            elements and len(elements.maps) != len(dac.gain)
+        ):
+            raise ValueError("dac must hold one gain and one offset an element")
+        dac_error = DacError(np.array(dac.gain), np.array(dac.offset_volts))
+    return Calibration(
+        frequency_hz=stored.frequency_hz,
+        panel=panel,
+        elements=elements,
+        dac_error=dac_error,
+        references=references,
+        board_serial=stored.board_serial,
+        simulated=stored.simulated,
+        readings=stored.readings,
+        notes=stored.notes,
+        inputs=stored.inputs,
+    )
+
+
+def _rebuild_elements(stored: _StoredElements, biases: int) -> Elements:
+    count = len(stored.channel_of_element)
+    if len(stored.error_rms) != count:
+        raise ValueError("elements.error_rms must hold one value an element")
+    return Elements(
+        from_pairs("elements.curve", stored.curve, biases),
+        from_pairs("elements.maps", stored.maps, count, 3),
+        from_pairs("elements.coupling", stored.coupling, count),
+        np.array(stored.error_rms),
+        np.array(stored.channel_of_element),
+    )
+
+
+def _rising(name: str, values: list[float], fewest: int) -> Floats:
+    array = np.array(values)
+    if len(array) < fewest or (np.abs(array) > _LARGEST_VALUE).any() or (np.diff(array) <= 0).any():
+        raise ValueError(f"{name} must hold {fewest} or more rising numbers")
+    return array
