@@ -2,7 +2,7 @@
 
 # For `risctl gateware build`. Size, limits, DAC and baud rate come from the sections above.
 gateware:
-  # serial: 0x00000001      # give each board its own; by default drawn at random when built
+  serial: 1                 # give each board its own, so that calibrations are not mixed up
   watchdog_s: 0 s           # return to the safe bias after this much silence; 0 is off
   # clock_hz: 12 MHz        # by default the board's oscillator
   spi_hz: 10 MHz            # the DACs' clock is at most this
@@ -54,7 +54,7 @@ class Pins(Settings):
 class Gateware(Settings):
     """The simulated board has the watchdog too."""
 
-    serial: _Serial | None = None
+    serial: _Serial = 1
     watchdog_s: Annotated[Seconds, Field(ge=0, le=65), AfterValidator(_off_or_long_enough)] = 0
     clock_hz: Annotated[Hertz, Field(ge=1e5, le=5e8)] | None = None
     # 20 MHz is the DAC81416's limit in a daisy chain.
