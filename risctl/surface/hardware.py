@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,14 +10,28 @@ from pydantic import Field, model_validator
 from risctl.arrays import Bools, Floats, Ints
 from risctl.errors import InputError
 from risctl.files.atomic import PathLike
-from risctl.files.quantities import Amperes, Baud, Hertz, Metres, Seconds, Volts, Watts, Whole
+from risctl.files.quantities import (
+    ANY_CASE,
+    Amperes,
+    Baud,
+    Hertz,
+    Metres,
+    Seconds,
+    Volts,
+    Watts,
+    Whole,
+)
 from risctl.files.settings import SettingError, Settings
 from risctl.files.yaml_file import read_settings
 from risctl.surface.cell import Cell
+from risctl.surface.gateware import Gateware
+from risctl.surface.switch import OPEN_SOURCE_RIS, Switch
 from risctl.surface.wiring import Wiring
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 MAX_ELEMENTS = 65535
+
+Driver = Literal["risctl", "open-source-ris"]
 
 
 class Panel(Settings):
@@ -67,14 +81,48 @@ class Hardware(Settings):
     """Every key of a hardware file. `risctl init` writes one that explains each."""
 
     format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    driver: Annotated[Driver, ANY_CASE] = "risctl"
     frequency_hz: Annotated[Hertz, Field(ge=1e6, le=1e13)] = 2.4e9
     panel: Panel = Field(default_factory=Panel)
     wiring: Wiring = Field(default_factory=Wiring)
     bias: Bias = Field(default_factory=Bias)
     dac: Dac = Field(default_factory=Dac)
     cell: Cell = Field(default_factory=Cell)
+    switch: Switch = Field(default_factory=Switch)
     link: Link = Field(default_factory=Link)
     power: PowerDraw = Field(default_factory=PowerDraw)
+    gateware: Gateware = Field(default_factory=Gateware)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_driver(cls, data: Any) -> Any:
+        driver = data.get("driver") if isinstance(data, dict) else None
+        if not isinstance(driver, str) or driver.strip().lower() != "open-source-ris":
+            return data
+        filled = OPEN_SOURCE_RIS | data
+        for key, defaults in OPEN_SOURCE_RIS.items():
+            if isinstance(defaults, dict) and isinstance(filled[key], dict):
+                filled[key] = defaults | filled[key]
+        return filled
+
+    @model_validator(mode="after")
+    def _suits_the_driver(self) -> Self:
+        if not self.one_bit:
+            if self.switch != Switch():
+                raise SettingError("switch", "this goes with `driver: open-source-ris`")
+            return self
+        if (self.panel.rows, self.panel.columns) != (16, 16):
+            raise SettingError("panel", "the OpenSourceRIS has 16 rows and 16 columns")
+        for key, unused in {
+            "bias": self.bias != Bias(settling_s=self.bias.settling_s),
+            "dac": self.dac != Dac(),
+            "cell": self.cell != Cell(),
+        }.items():
+            if unused:
+                raise SettingError(key, "the OpenSourceRIS has no DACs or varactors; see `switch`")
+        if not self.lines == self.channels == self.elements:
+            raise SettingError("wiring", "the OpenSourceRIS has one channel an element, 0 to 255")
+        return self
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -99,6 +147,23 @@ class Hardware(Settings):
             raise SettingError("bias.safe_volts", "must lie between min_volts and max_volts")
         _channel_of_element(self.wiring, self.panel.rows, self.panel.columns)
         return self
+
+    @property
+    def one_bit(self) -> bool:
+        """Whether the elements are switches, with two states and no bias."""
+        return self.driver == "open-source-ris"
+
+    @property
+    def default_bits(self) -> int:
+        return 1 if self.one_bit else 2
+
+    def require_volts(self, job: str) -> None:
+        """Refuse `job`, such as "Calibration", on a panel that has no bias to set."""
+        if self.one_bit:
+            raise InputError(
+                f"{job} needs bias volts, and the OpenSourceRIS has no DACs: each element is off "
+                "(state 0) or on (state 1). Nothing was sent."
+            )
 
     @property
     def elements(self) -> int:
@@ -159,6 +224,11 @@ class Hardware(Settings):
             return self
         if not 1 <= elements <= MAX_ELEMENTS:
             raise InputError(f"{elements} elements: give 1 to {MAX_ELEMENTS}.")
+        if self.one_bit:
+            raise InputError(
+                f"The OpenSourceRIS has {self.elements} elements, but this job has {elements}. "
+                f"Give it channels, a scenario or a plan of {self.elements}."
+            )
         if self.wiring != Wiring():
             raise InputError(
                 f"The hardware file wires {self.elements} elements, but this job has {elements}. "
@@ -178,3 +248,18 @@ def _channel_of_element(wiring: Wiring, rows: int, columns: int) -> Ints:
 def load_hardware(path: PathLike) -> Hardware:
     """Read a hardware file. Keys that it leaves out keep their defaults."""
     return read_settings(path, Hardware)
+
+
+def hardware_for(driver: str | None, hardware: Hardware | None) -> Hardware | None:
+    """What a choice of driver and of hardware mean together. None leaves the default open."""
+    if driver is not None and driver not in get_args(Driver):
+        raise InputError(f"There is no driver {driver!r}. Use {' or '.join(get_args(Driver))}.")
+    if driver in (None, hardware.driver if hardware else "risctl"):
+        return hardware
+    if hardware is not None and hardware.one_bit:
+        raise InputError(
+            f"The hardware file is of an OpenSourceRIS, which the {driver} driver cannot drive. "
+            "Leave out --driver."
+        )
+    given = hardware.model_dump(exclude_unset=True) if hardware else {}
+    return Hardware.parse(given | {"driver": driver}, lambda _: "In the hardware file, ")

@@ -19,7 +19,8 @@ class Response:
 
     `volts` (V,) rises and lies inside the bias limits. `reflection` is (M, V), or (1, V) for a
     curve that all elements share. `source` tells one calibration from another, `board_serial`
-    names the board that it was measured on, and `error_rms` is its uncertainty.
+    names the board that it was measured on, and `error_rms` is its uncertainty. On a one-bit panel
+    `volts` holds the switch positions 0 and 1, which are no voltages.
     """
 
     volts: Floats
@@ -46,11 +47,16 @@ class Calibrated(Protocol):
 
 
 def response_of(hardware: Hardware, calibration: Calibrated | None) -> Response:
-    return _nominal(hardware) if calibration is None else calibration.response(hardware)
+    if calibration is None:
+        return _nominal(hardware)
+    hardware.require_volts("A calibration")
+    return calibration.response(hardware)
 
 
 @lru_cache(maxsize=16)
 def _nominal(hardware: Hardware) -> Response:
+    if hardware.one_bit:
+        return Response(np.array([0.0, 1.0]), hardware.switch.reflections[None])
     cell = hardware.cell
 
     def reflect(volts: Floats) -> Complexes:

@@ -65,6 +65,10 @@ def choose_states(hardware: Hardware, response: Response, bits: int) -> StateTab
     uniformly random. By Cauchy's formula that reach averages to the perimeter over 2 pi.
     """
     require_bits(bits)
+    if hardware.one_bit:
+        if bits != 1:
+            raise InputError(f"The OpenSourceRIS has one bit an element, not {bits}. Use --bits 1.")
+        return StateTable(response.volts[None], response.reflection, response.source)
     count = 1 << bits
     curves = _line_curves(hardware, response)
     if count > _MOST_STATES_REFINED:

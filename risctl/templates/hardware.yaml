@@ -2,6 +2,9 @@
 # are the defaults. Numbers may carry units.
 format_version: 1
 
+# For the OpenSourceRIS, a file needs only the line `driver: open-source-ris`.
+driver: risctl
+
 frequency_hz: 2.4 GHz
 
 panel:
@@ -55,3 +58,12 @@ power:
   fpga_w: 1.188 W
   sample_rate_hz: 10 kHz
   varactor_leakage_a: 20 nA
+
+# For `risctl gateware build`. Size, limits, DAC and baud rate come from the sections above.
+gateware:
+  serial: 1                 # give each board its own, so that calibrations are not mixed up
+  watchdog_s: 0 s           # return to the safe bias after this much silence; 0 is off
+  # clock_hz: 12 MHz        # by default the board's oscillator
+  spi_hz: 10 MHz            # the DACs' clock is at most this
+  # table_bits: 4           # state tables of up to 2^bits states; by default what fits
+  # pins: {cs: 4, sdi: 2, ldac: 47, sclk: 45}  # FPGA pins, also rx and tx; by default a Pmod

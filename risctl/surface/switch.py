@@ -1,0 +1,39 @@
+"""A one-bit panel: each element has an RF switch where others have a varactor and a DAC."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from risctl.arrays import Complexes
+from risctl.files.quantities import Decibels, Degrees
+from risctl.files.settings import Settings
+
+_Level = Annotated[Decibels, Field(ge=-60, le=0)]
+_Phase = Annotated[Degrees, Field(ge=-360, le=360)]
+
+# What `driver: open-source-ris` changes among the defaults of a hardware file. Its two states are
+# furthest apart at this frequency (Heinrichs, Sezgin and Kronberger, ISAP 2023).
+OPEN_SOURCE_RIS: dict[str, Any] = {
+    "frequency_hz": 5.53e9,
+    "panel": {"rows": 16, "columns": 16, "pitch_m": 0.020, "row_pitch_m": 0.013},
+    "link": {"baud": 115_200},
+}
+
+
+class Switch(Settings):
+    """What an element reflects in state 0 (off) and state 1 (on).
+
+    The levels are the worst that the OpenSourceRIS's authors measured across its band.
+    """
+
+    off_db: _Level = -5.2
+    off_deg: _Phase = 0
+    on_db: _Level = -4.8
+    on_deg: _Phase = 180
+
+    @property
+    def reflections(self) -> Complexes:
+        """Shape (2,)."""
+        amplitude = 10 ** (np.array([self.off_db, self.on_db]) / 20)
+        return amplitude * np.exp(1j * np.radians([self.off_deg, self.on_deg]))
