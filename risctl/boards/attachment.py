@@ -15,5 +15,6 @@ def open_port(
         lab = SimulatedLab(hardware, SimulationSetup.from_address(device))
         port = lab.cable
     else:
-        port = SerialPort(device, round(hardware.link.baud))
+        link = hardware.link
+        port = SerialPort(device, round(link.baud), dtr=link.dtr, rts=link.rts)
     return (port if trace is None else TracedPort(port, trace)), lab

@@ -6,6 +6,7 @@ import numpy as np
 
 from risctl.arrays import Ints
 from risctl.drivers.link import Link, RefusedError
+from risctl.drivers.port import unknown_state_on_failure
 from risctl.errors import DeviceError, InputError
 from risctl.firmware_interface import messages
 from risctl.firmware_interface.frames import MAX_PAYLOAD
@@ -30,8 +31,10 @@ class BoardDriver:
                 f"this risctl speaks {messages.PROTOCOL_VERSION}. Upgrade the older of the two."
             )
         self._max_payload = min(self.identity.max_payload, MAX_PAYLOAD)
-        if self._max_payload < messages.MIN_PAYLOAD or not self.identity.channels:
-            raise DeviceError(f"The board on {self._name} misreports its size. Check its firmware.")
+        if not _is_plausible(self.identity):
+            raise DeviceError(
+                f"The board on {self._name} misreports its size or limits. Check its firmware."
+            )
 
     def close(self) -> None:
         """Release the port. The pattern stays on the board."""
@@ -46,7 +49,8 @@ class BoardDriver:
             for first, block in self._blocks(codes, messages.STAGE_HEADER.size):
                 self._link.request(Opcode.STAGE, messages.STAGE_HEADER.pack(first) + block)
 
-        stage()
+        with unknown_state_on_failure(RefusedError):
+            stage()
         self._latch(Opcode.COMMIT, messages.PATTERN_CRC.pack(crc), crc, resend=stage)
 
     def write_states(self, states: Ints, table: Ints) -> None:
@@ -133,27 +137,35 @@ class BoardDriver:
                 self._link.request(Opcode.LOAD_TABLE, header + block)
 
     def _latch(self, opcode: Opcode, request: bytes, crc: int, resend: Callable[[], None]) -> None:
-        try:
+        with unknown_state_on_failure(RefusedError):
             reply = self._request_latch(opcode, request, resend)
-        except RefusedError:
-            raise
-        except DeviceError as error:
-            raise DeviceError(
-                f"{error} The board's state is unknown: `risctl status` reads it."
-            ) from error
-        if messages.PATTERN_CRC.unpack_from(reply)[0] != crc:
-            raise DeviceError(
-                f"The board on {self._name} latched other codes than were sent, so its state is "
-                "unknown. Run `risctl safe` and check its firmware."
-            )
+            if messages.PATTERN_CRC.unpack_from(reply)[0] != crc:
+                raise DeviceError(
+                    f"The board on {self._name} latched other codes than were sent. Run `risctl "
+                    "safe` and check its firmware."
+                )
 
     def _request_latch(self, opcode: Opcode, request: bytes, resend: Callable[[], None]) -> bytes:
-        for _ in range(_RESENDS):
+        for attempt in range(1 + _RESENDS):
+            if attempt:
+                resend()
             try:
                 return self._link.request(opcode, request, messages.PATTERN_CRC.size)
             except RefusedError as refusal:
                 # A mismatch asks for the data, and is the one refusal that sending can mend.
                 if refusal.status != Status.PATTERN_MISMATCH:
                     raise
-                resend()
-        return self._link.request(opcode, request, messages.PATTERN_CRC.size)
+        raise DeviceError(
+            f"The board on {self._name} keeps losing what it is sent, as one that restarts does. "
+            "Check its power."
+        )
+
+
+def _is_plausible(board: Identity) -> bool:
+    return (
+        board.channels > 0
+        and board.max_payload >= messages.MIN_PAYLOAD
+        and board.full_scale_mv > 0
+        and 1 <= board.dac_bits <= 16
+        and board.lowest_code <= board.safe_code <= board.highest_code < 1 << board.dac_bits
+    )

@@ -1,15 +1,14 @@
 """Requests and replies over a port. A transport fault is retried, a refusal never."""
 
 import secrets
-import time
 
-from risctl.drivers.port import Port
+from risctl.drivers.port import Port, arrivals, no_reply
 from risctl.errors import DeviceError
 from risctl.firmware_interface.frames import Frame, FrameDecoder
 from risctl.firmware_interface.messages import REPLY, Opcode, Status
 
-ATTEMPTS = 8
-REPLY_TIMEOUT_S = 0.25
+# One an attempt. The later ones outlast a board that is booting, or a slow serial server.
+REPLY_TIMEOUTS_S = (0.25, 0.25, 0.25, 0.25, 0.5, 0.5, 1.0, 1.0)
 
 _BITS_PER_BYTE = 10
 
@@ -42,13 +41,13 @@ class Link:
     def request(self, opcode: int, payload: bytes = b"", reply_bytes: int = 0) -> bytes:
         """The reply's payload after its status byte, at least `reply_bytes` long."""
         heard = 0
-        for attempt in range(ATTEMPTS):
+        for attempt, timeout_s in enumerate(REPLY_TIMEOUTS_S):
             self.retries += attempt > 0
             # Each attempt has its own number: only the reply to the last frame sent tells what
             # the board holds now, since an earlier copy may have met a board that was then reset.
             frame = Frame(opcode, self._sequence, payload)
             self._sequence = (self._sequence + 1) & 0xFFFF
-            reply, received = self._exchange(frame, reply_bytes)
+            reply, received = self._exchange(frame, reply_bytes, timeout_s)
             heard += received
             if reply is None:
                 continue
@@ -60,24 +59,17 @@ class Link:
                     f"has {reply_bytes}. Check its firmware."
                 )
             return reply[1:]
-        raise DeviceError(
-            f"{self.port.name} sent {heard} bytes, but no reply in the risctl protocol. Check "
-            "the port, --driver and link.baud in the hardware file."
-            if heard
-            else f"No reply from {self.port.name} after {ATTEMPTS} attempts. Check the board's "
-            "power, the cable, the port and link.baud in the hardware file."
-        )
+        raise no_reply(self.port.name, "risctl", heard)
 
-    def _exchange(self, frame: Frame, reply_bytes: int) -> tuple[bytes | None, int]:
-        encoded = frame.encode()
-        timeout_s = REPLY_TIMEOUT_S + (len(encoded) + reply_bytes) * self._seconds_per_byte
+    def _exchange(
+        self, frame: Frame, reply_bytes: int, timeout_s: float
+    ) -> tuple[bytes | None, int]:
+        encoded, received = frame.encode(), 0
+        timeout_s += (len(encoded) + reply_bytes) * self._seconds_per_byte
         self.port.write(encoded)
-        deadline, received = time.monotonic() + timeout_s, 0
-        while data := self.port.read(timeout_s):
+        for data in arrivals(self.port, timeout_s):
             received += len(data)
             for reply in self._decoder.feed(data):
                 if reply[:2] == (frame.opcode | REPLY, frame.sequence) and reply.payload:
                     return reply.payload, received
-            if time.monotonic() > deadline:
-                break
         return None, received

@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, Protocol
@@ -35,17 +36,54 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
+class StateUnknownError(DeviceError):
+    """A pattern was on its way when the link failed, so nothing proves what the board holds."""
+
+
+@contextmanager
+def unknown_state_on_failure(*known: type[DeviceError]) -> Iterator[None]:
+    """Wrap whatever may change a board's pattern. The `known` errors prove that it did not."""
+    try:
+        yield
+    except known:
+        raise
+    except DeviceError as error:
+        raise StateUnknownError(
+            f"{error} The board's state is unknown: `risctl status` reads it."
+        ) from error
+
+
+def arrivals(port: Port, timeout_s: float) -> Iterator[bytes]:
+    """What arrives until the port falls silent, or the time is up on one that never does."""
+    deadline = time.monotonic() + timeout_s
+    while data := port.read(timeout_s):
+        yield data
+        if time.monotonic() > deadline:
+            return
+
+
+def no_reply(port_name: str, protocol: str, heard_bytes: int) -> DeviceError:
+    if heard_bytes:
+        return DeviceError(
+            f"{port_name} sent {heard_bytes} bytes, but no reply in the {protocol} protocol. "
+            "Check the port, --driver, the cable and link.baud in the hardware file."
+        )
+    return DeviceError(
+        f"No reply from {port_name} in the {protocol} protocol. Check the board's power, the "
+        "cable, the port, --driver and link.baud in the hardware file."
+    )
+
+
 class SerialPort:
     """A serial port or pyserial URL, held exclusively."""
 
-    def __init__(self, name: str, baud: int) -> None:
+    def __init__(self, name: str, baud: int, *, dtr: bool = False, rts: bool = False) -> None:
         self.name = name
         try:
             self._serial = serial.serial_for_url(
                 name, baud, exclusive=True, write_timeout=WRITE_TIMEOUT_S, do_not_open=True
             )
-            # Raising these lines resets some boards.
-            self._serial.dtr = self._serial.rts = False
+            self._serial.dtr, self._serial.rts = dtr, rts
             self._serial.open()
         except ValueError as error:
             raise InputError(
@@ -130,4 +168,6 @@ def _diagnose(error: Exception) -> str:
         return "permission denied. On Linux, join the group that owns it (often `dialout`)."
     if code == errno.ENOENT or "FileNotFoundError" in text:
         return "there is no such port. `risctl devices` lists those present."
+    if "Could not configure port" in text:
+        return "it is not a serial port. `risctl devices` lists those present."
     return f"{text}. Check the address, and that the board or its server is running."

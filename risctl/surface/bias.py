@@ -41,13 +41,13 @@ class DacTransfer:
     def codes_for(self, volts: Floats, place: Place = element_place) -> Ints:
         """The nearest codes inside the limits. A bias outside them is an error, never clipped."""
         bias = self.hardware.bias
-        _require_within(volts, bias.min_volts, bias.max_volts, "{:g} V", place)
+        _require_within(volts, bias.min_volts, bias.max_volts, "{:.10g} V", place)
         nearest = np.rint(self._exact_codes(volts))
         return np.clip(nearest, *self._code_limits(volts.ndim)).astype(np.int64)
 
     def require_codes(self, codes: Floats, place: Place = element_place) -> Ints:
         """`codes` as integers, if each is whole and inside the limits."""
-        _require_within(codes, *self._code_limits(codes.ndim), "code {:g}", place)
+        _require_within(codes, *self._code_limits(codes.ndim), "code {:.10g}", place)
         return require_whole(codes, place)
 
     def _correction(self, dimensions: int) -> tuple[Floats | float, Floats | float]:
@@ -73,7 +73,7 @@ def require_whole(values: Floats, place: Place) -> Ints:
     broken = np.flatnonzero(values != np.rint(values))
     if broken.size:
         raise InputError(
-            f"{place(int(broken[0]))}: {values.flat[broken[0]]:g} is not a whole number. Check "
+            f"{place(int(broken[0]))}: {values.flat[broken[0]]:.15g} is not a whole number. Check "
             "what the values stand for. Nothing was sent."
         )
     return values.astype(np.int64)

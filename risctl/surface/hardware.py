@@ -64,9 +64,11 @@ class Dac(Settings):
 
 
 class Link(Settings):
-    """The serial line, always 8N1."""
+    """The serial line, always 8N1. `dtr` and `rts` raise those lines, which resets some boards."""
 
     baud: Annotated[Baud, Field(ge=300, le=1e8)] = 1_000_000
+    dtr: bool = False
+    rts: bool = False
 
 
 class PowerDraw(Settings):

@@ -9,6 +9,7 @@ import numpy as np
 from risctl.arrays import Complexes, Floats
 from risctl.surface.bias import DacError
 from risctl.surface.hardware import Hardware
+from risctl.surface.switch import SWITCH_SOURCE
 
 _NOMINAL_POINTS = 4096
 
@@ -56,7 +57,7 @@ def response_of(hardware: Hardware, calibration: Calibrated | None) -> Response:
 @lru_cache(maxsize=16)
 def _nominal(hardware: Hardware) -> Response:
     if hardware.one_bit:
-        return Response(np.array([0.0, 1.0]), hardware.switch.reflections[None])
+        return Response(np.array([0.0, 1.0]), hardware.switch.reflections[None], SWITCH_SOURCE)
     cell = hardware.cell
 
     def reflect(volts: Floats) -> Complexes:

@@ -9,15 +9,20 @@ from risctl.arrays import Complexes
 from risctl.files.quantities import Decibels, Degrees
 from risctl.files.settings import Settings
 
+SWITCH_SOURCE = "switch"
+"""The `source` of a one-bit panel's response and state table."""
+
 _Level = Annotated[Decibels, Field(ge=-60, le=0)]
 _Phase = Annotated[Degrees, Field(ge=-360, le=360)]
 
-# What `driver: open-source-ris` changes among the defaults of a hardware file. Its two states are
-# furthest apart at this frequency (Heinrichs, Sezgin and Kronberger, ISAP 2023).
+# What `driver: open-source-ris` changes among the defaults of a hardware file, from
+# github.com/mheinri/OpenSourceRIS (Heinrichs, Sezgin and Kronberger). Its two states are furthest
+# apart at this frequency. Its microcontroller has RTS/CTS on, so RTS must stay raised.
 OPEN_SOURCE_RIS: dict[str, Any] = {
     "frequency_hz": 5.53e9,
     "panel": {"rows": 16, "columns": 16, "pitch_m": 0.020, "row_pitch_m": 0.013},
-    "link": {"baud": 115_200},
+    "link": {"baud": 115_200, "dtr": True, "rts": True},
+    "power": {"fpga_w": 2.0},
 }
 
 

@@ -52,6 +52,8 @@ cell:
 
 link:
   baud: 1000000             # 8N1
+  dtr: false                # raise these lines; some boards need it, and it resets others
+  rts: false
 
 # For `risctl power` and the energy efficiency.
 power:
