@@ -15,9 +15,13 @@ from risctl.files.settings import SettingError, Settings
 _Index = Annotated[Whole, Field(ge=0, lt=65535)]
 
 
-def _flatten(value: Any) -> Any:
-    nested = isinstance(value, list | tuple) and all(isinstance(v, list | tuple) for v in value)
-    return [item for row in value for item in row] if nested else value
+def _as_rows(value: Any) -> Any:
+    flat = isinstance(value, list | tuple) and any(np.isscalar(item) for item in value)
+    return [value] if flat else value
+
+
+def _flatten(rows: tuple[tuple[int, ...], ...]) -> list[int]:
+    return [item for row in rows for item in row]
 
 
 class Wiring(Settings):
@@ -29,7 +33,7 @@ class Wiring(Settings):
     mirror_top_bottom: bool = False
     shared: Annotated[Literal["none", "rows", "columns"], ANY_CASE] = "none"
     groups: tuple[tuple[_Index, ...], ...] = ()
-    channels: Annotated[tuple[_Index, ...], BeforeValidator(_flatten)] = ()
+    channels: Annotated[tuple[tuple[_Index, ...], ...], BeforeValidator(_as_rows)] = ()
     dead: tuple[_Index, ...] = ()
 
     def channel_of_element(self, rows: int, columns: int) -> Ints:
@@ -41,7 +45,7 @@ class Wiring(Settings):
                     f"wiring.{key}", f"there is no element {max(listed)}; use 0 to {count - 1}"
                 )
         if self.channels:
-            return self._listed(count)
+            return self._listed(rows, columns)
         walk = np.arange(count).reshape(rows, columns)
         walk = walk[:: -1 if self.mirror_top_bottom else 1, :: -1 if self.mirror_left_right else 1]
         walk = (walk.T if self.order == "columns" else walk).copy()
@@ -53,16 +57,18 @@ class Wiring(Settings):
         np.minimum.at(met, line[walk.ravel()], np.arange(count))
         return np.unique(met[line], return_inverse=True)[1].astype(np.int64)
 
-    def _listed(self, count: int) -> Ints:
+    def _listed(self, rows: int, columns: int) -> Ints:
         if self != Wiring(channels=self.channels, dead=self.dead):
             raise SettingError(
                 "wiring.channels", "the table says it all; remove the other keys, except `dead`"
             )
-        if len(self.channels) != count:
+        # A table of the right size in another shape would be wired silently wrong.
+        if [len(row) for row in self.channels] not in ([rows * columns], [columns] * rows):
             raise SettingError(
-                "wiring.channels", f"{len(self.channels)} entries; give one for each of {count}"
+                "wiring.channels",
+                f"give {rows} rows of {columns} channels, or one list of {rows * columns}",
             )
-        return np.array(self.channels)
+        return np.array(_flatten(self.channels))
 
     def _line_of_element(self, rows: int, columns: int) -> Ints:
         line = np.arange(rows * columns)
