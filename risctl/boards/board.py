@@ -1,60 +1,53 @@
-"""A board that speaks the risctl protocol."""
+"""What every kind of board can do."""
 
 import time
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from risctl.arrays import Complexes, Floats, Ints
+from risctl.arrays import Complexes, Floats
 from risctl.boards import patterns
 from risctl.boards.attachment import open_port
 from risctl.boards.results import BoardStatus, PushResult
-from risctl.drivers.board_driver import BoardDriver
-from risctl.drivers.link import Link
-from risctl.drivers.port import Trace
+from risctl.drivers.port import Port, Trace
 from risctl.errors import DeviceError, InputError, warn
 from risctl.planning.plan import Plan
 from risctl.simulation.lab import SimulatedLab
 from risctl.simulation.panel import SimulatedPanel
 from risctl.simulation.setup import SimulationDescription
-from risctl.surface.bias import DacError, DacTransfer, Place, element_place
+from risctl.surface.bias import Place, element_place
 from risctl.surface.hardware import Hardware
-from risctl.surface.response import Calibrated, Response, response_of
-from risctl.surface.states import (
-    StateTable,
-    choose_states,
-    ideal_phases,
-    select,
-    table_at,
-    volts_for_phases,
-    volts_for_reflections,
-)
+from risctl.surface.response import Calibrated, Response
+from risctl.surface.states import StateTable, choose_states
 
 PHASE_TOLERANCE_DEG = 2.0
 
 
-class Board:
+class Board(ABC):
     """An open board, from `connect`. Every push is verified, and stays when the board is closed.
 
     A pattern has one value an element: flat in reading order, or rows by columns as seen from
     the front. `place` names an element in an error message.
+
+    `lab` is the simulator behind `sim://`. `truth` is the hidden truth of any simulated board,
+    for reports only. On a real board both are None.
     """
 
-    def __init__(
-        self,
-        device: str,
-        hardware: Hardware | None,
-        calibration: Calibrated | None,
-        trace: Trace | None,
-    ) -> None:
+    hardware: Hardware
+    calibration: Calibrated | None = None
+    lab: SimulatedLab | None
+    truth: SimulatedPanel | None
+
+    def __init__(self, device: str, hardware: Hardware, given: bool, trace: Trace | None) -> None:
+        """Hardware that the user has not `given` yields to the board's size, and to a plan's."""
         self.device = device
-        self._given_hardware = hardware
-        self._calibration = calibration
+        self._given_hardware = hardware if given else None
         self._trace = trace
-        self._flagged: set[int] = set()
-        self._open(hardware or Hardware())
+        self._warned: set[str] = set()
+        self._open(hardware)
 
     def __enter__(self) -> Self:
         return self
@@ -63,21 +56,23 @@ class Board:
         self.close()
 
     def close(self) -> None:
-        self._driver.close()
+        """Release the port. The pattern stays on the board."""
+        self._port.close()
         if self.lab is not None:
             self.lab.close()
 
     @property
+    @abstractmethod
     def serial(self) -> int:
         """The number by which the board identifies itself."""
-        return self._driver.identity.serial
 
     @property
     def simulated(self) -> bool:
         return self.truth is not None
 
-    def states(self, bits: int = 2) -> StateTable:
-        """The 2^bits states of the calibrated or nominal cell."""
+    def states(self, bits: int | None = None) -> StateTable:
+        """The 2^bits states of the calibrated or nominal cell. Default: 2 bits, if it has them."""
+        bits = self.hardware.default_bits if bits is None else bits
         return choose_states(self.hardware, self._response(), bits)
 
     def push(self, plan: Plan) -> PushResult:
@@ -85,117 +80,75 @@ class Board:
         plan.require_feasible()
         if plan.options.baseline == "no-surface":
             raise InputError("A no-surface plan has no pattern to push. Nothing was sent.")
-        self._fit(plan.channels.elements, plan.hardware)
-        if plan.states is None:
-            result = self.push_phases(np.angle(plan.reflection, deg=True))
-        elif plan.table is not None:
-            result = self.push_states(plan.states, self._on_this_cell(plan.table, plan.hardware))
-        else:
-            response, wanted = self._response(), ideal_phases(plan.options.bits)
-            volts = volts_for_phases(self.hardware, response, wanted)
-            table = table_at(self.hardware, response, volts)
-            result = self.push_states(plan.states, table)
-            result = self._with_misses(
-                result, select(table.reflection, plan.states), plan.reflection
-            )
+        self._fit(plan)
+        result = self._push_plan(plan)
         if self.truth is None or self.truth.hardware.elements != plan.channels.elements:
             return result
-        delivered = self.truth.reflection(self.truth.bias_volts(result.dac_codes))
-        return replace(result, delivered=plan.rates_with(delivered))
+        return replace(result, delivered=plan.rates_with(self.truth.reflection_of(result.codes)))
 
+    @abstractmethod
     def push_states(
-        self, states: ArrayLike, table: StateTable | int = 2, *, place: Place = element_place
+        self,
+        states: ArrayLike,
+        table: StateTable | int | None = None,
+        *,
+        place: Place = element_place,
     ) -> PushResult:
         """Send indices into `table`, or into `self.states(table)` if that is a number of bits."""
-        pattern = self._pattern(states, place)
-        table = table if isinstance(table, StateTable) else self.states(table)
-        if len(table.volts) not in (1, len(pattern)):
-            raise InputError(
-                f"The state table is for {len(table.volts)} elements. Nothing was sent."
-            )
-        self._flag_other_board(table.board_serial)
-        indices = self._onto_channels(patterns.state_indices(pattern, table.bits, place), place, 0)
-        transfer = DacTransfer(self.hardware, table.dac_error)
-        codes = transfer.codes_for(table.volts, lambda m: f"The state table, element {m}")
-        codes = self._onto_channels(codes, element_place)
-        self._driver.write_states(indices, codes)
-        return self._pushed(select(codes, indices), table.dac_error)
 
+    @abstractmethod
     def push_phases(self, degrees: ArrayLike, *, place: Place = element_place) -> PushResult:
-        """Send the biases that come nearest to these phases. The result names those missed."""
-        wanted = np.exp(1j * np.radians(self._pattern(degrees, place)))
-        response = self._response()
-        volts = volts_for_phases(self.hardware, response, wanted[:, None])
-        table = table_at(self.hardware, response, volts)
-        result = self.push_volts(table.volts[:, 0], place=place)
-        return self._with_misses(result, table.reflection[:, 0], wanted)
+        """Send what comes nearest to these phases. The result names those missed."""
 
+    @abstractmethod
     def push_volts(self, volts: ArrayLike, *, place: Place = element_place) -> PushResult:
         """Send biases, each of which must lie inside the limits."""
-        pattern = self._pattern(volts, place)
-        transfer = DacTransfer(self.hardware, self._response().dac_error)
-        return self._write(transfer.codes_for(pattern, place), transfer, place)
 
+    @abstractmethod
     def push_codes(self, codes: ArrayLike, *, place: Place = element_place) -> PushResult:
         """Send DAC codes, each of which must lie inside the limits."""
-        pattern = self._pattern(codes, place)
-        transfer = DacTransfer(self.hardware, self._response().dac_error)
-        return self._write(transfer.require_codes(pattern, place), transfer, place)
 
+    @abstractmethod
     def safe(self) -> PushResult:
-        """Put every channel at the board's own safe bias, whatever the hardware file says."""
-        codes = self._driver.safe()
-        return PushResult(self.device, self.simulated, codes, self._nominal_volts(codes))
+        """Put every channel at the safe bias, or switch every element off."""
 
+    @abstractmethod
     def status(self) -> BoardStatus:
         """Read back what the board holds."""
-        board = self._driver.identity
-        limits = self._nominal_volts(
-            np.array([board.lowest_code, board.highest_code, board.safe_code])
-        )
-        min_volts, max_volts, safe_volts = limits.tolist()
-        codes, latched_by = self._driver.read_codes()
-        return BoardStatus(
-            device=self.device,
-            simulated=self.simulated,
-            serial=board.serial,
-            protocol_version=board.version,
-            dac_bits=board.dac_bits,
-            table_bits=board.table_bits,
-            min_volts=min_volts,
-            max_volts=max_volts,
-            safe_volts=safe_volts,
-            watchdog_ms=board.watchdog_ms,
-            latched_by=latched_by,
-            dac_codes=codes,
-            bias_volts=self._nominal_volts(codes),
-        )
 
+    @abstractmethod
     def restore(self, status: BoardStatus) -> None:
         """Return to the pattern that `status` read from this board."""
-        self._driver.write_codes(status.dac_codes)
 
     def settle(self) -> None:
         """Wait for the hardware file's settling time, as a reading after a push must."""
         time.sleep(self.hardware.bias.settling_s)
 
+    @abstractmethod
+    def _identify(self, port: Port, hardware: Hardware) -> tuple[int, bytes | None]:
+        """Start the driver. Gives the number of channels, and a simulator's description."""
+
+    @abstractmethod
+    def _response(self) -> Response: ...
+
+    @abstractmethod
+    def _push_plan(self, plan: Plan) -> PushResult: ...
+
     def _open(self, hardware: Hardware) -> None:
-        port, lab = open_port(self.device, hardware, self._trace)
+        self._port, self.lab = open_port(self.device, hardware, self._trace)
         try:
-            self._driver = BoardDriver(Link(port, round(hardware.link.baud)))
-            self.truth = self._hidden_truth()
+            self._channels, description = self._identify(self._port, hardware)
+            self.truth = self.lab.board.panel if self.lab else self._described(description)
         except BaseException:
-            port.close()
+            self.close()
             raise
-        self.lab: SimulatedLab | None = lab
-        if lab is not None:
-            hardware = lab.hardware
+        if self.lab is not None:
+            hardware = self.lab.hardware
         elif self._given_hardware is None:
-            hardware = hardware.resized(self._driver.identity.channels)
+            hardware = hardware.resized(self._channels)
         self.hardware = hardware
 
-    def _hidden_truth(self) -> SimulatedPanel | None:
-        text = self._driver.describe_simulation()
+    def _described(self, text: bytes | None) -> SimulatedPanel | None:
         if text is None:
             return None
         try:
@@ -206,66 +159,45 @@ class Board:
             ) from error
         return SimulatedPanel(description.hardware, description.setup)
 
-    def _fit(self, elements: int, fallback: Hardware) -> None:
-        """Take on a job's size. Only `sim://` can follow: a real board refuses the pattern."""
-        hardware = (self._given_hardware or fallback).resized(elements)
+    def _fit(self, plan: Plan) -> None:
+        """Take on a plan's size. Only `sim://` can follow: a real board refuses the plan."""
+        if plan.table is not None and plan.hardware.driver != self.hardware.driver:
+            raise InputError(
+                f"The plan is for the states of another kind of panel (--driver "
+                f"{plan.hardware.driver}). Make it again for this one. Nothing was sent."
+            )
+        same_kind = plan.hardware.driver == self.hardware.driver
+        hardware = self._given_hardware or (plan.hardware if same_kind else self.hardware)
+        hardware = hardware.resized(plan.channels.elements)
+        if hardware.frequency_hz != plan.hardware.frequency_hz:
+            self._warn_once(
+                f"The plan is for {plan.hardware.frequency_hz / 1e9:g} GHz, but this panel is set "
+                f"up for {hardware.frequency_hz / 1e9:g} GHz. Plan with this panel's hardware."
+            )
         if hardware is self.hardware or hardware == self.hardware:
             return
-        if self.lab is not None and self.lab.setup.elements in (None, elements):
+        if self.lab is not None and self.lab.setup.elements in (None, hardware.elements):
             self.close()
             self._open(hardware)
+        self._require_channels(hardware)
         self.hardware = hardware
+
+    def _require_channels(self, hardware: Hardware) -> None:
+        """Only a table of channels shows that the user knows of spare ones."""
+        spare = self._channels - hardware.channels
+        if spare < 0 or (spare > 0 and not hardware.wiring.channels):
+            raise InputError(
+                f"The pattern needs {hardware.channels} channels, but the board on {self.device} "
+                f"has {self._channels}. Use this panel's hardware file and size. Nothing was sent."
+            )
 
     def _pattern(self, values: ArrayLike, place: Place) -> Floats:
         return patterns.in_reading_order(patterns.numbers(values, place), self.hardware)
 
-    def _response(self) -> Response:
-        response = response_of(self.hardware, self._calibration)
-        self._flag_other_board(response.board_serial)
-        return response
-
-    def _flag_other_board(self, serial: int | None) -> None:
-        if serial is not None and serial != self.serial and serial not in self._flagged:
-            self._flagged.add(serial)
-            warn(
-                f"The calibration is of board {serial:08X}, but {self.device} is board "
-                f"{self.serial:08X}. Calibrate this board, or expect a lower rate."
-            )
-
-    def _on_this_cell(self, table: StateTable, planned_for: Hardware) -> StateTable:
-        """A plan's table, or the biases that give its reflections on a cell that we know better."""
-        here, response = self.hardware, self._response()
-        same_cell = (here.cell, here.frequency_hz) == (planned_for.cell, planned_for.frequency_hz)
-        if self._calibration is None and (same_cell or table.source != "nominal"):
-            return table
-        if self._calibration is not None and table.source == response.source:
-            return table
-        return table_at(here, response, volts_for_reflections(here, response, table.reflection))
-
-    def _nominal_volts(self, codes: Ints) -> Floats:
-        board = self._driver.identity
-        return codes.astype(float) * (board.full_scale_mv / 1000 / (1 << board.dac_bits))
-
-    def _onto_channels(self, values: Ints, place: Place, idle: int | None = None) -> Ints:
-        board, dac = self._driver.identity, self.hardware.dac
-        if (board.dac_bits, board.full_scale_mv) != (dac.bits, round(1000 * dac.full_scale_volts)):
-            raise InputError(
-                f"{self.device} has a {board.dac_bits}-bit DAC of {board.full_scale_mv / 1000:g} "
-                f"V, not the {dac.bits} bits and {dac.full_scale_volts:g} V of the hardware in "
-                "use. Give this board's hardware file. Nothing was sent."
-            )
-        idle = self.hardware.safe_code if idle is None else idle
-        return patterns.onto_channels(values, self.hardware, idle, place)
-
-    def _write(self, codes: Ints, transfer: DacTransfer, place: Place) -> PushResult:
-        codes = self._onto_channels(codes, place)
-        self._driver.write_codes(codes)
-        return self._pushed(codes, transfer.error)
-
-    def _pushed(self, codes: Ints, error: DacError | None) -> PushResult:
-        volts, channel = self._nominal_volts(codes), self.hardware.channel_of_element
-        volts[channel] = DacTransfer(self.hardware, error).volts_for(codes[channel])
-        return PushResult(self.device, self.simulated, codes, volts)
+    def _table(self, table: StateTable | int | None) -> StateTable:
+        table = table if isinstance(table, StateTable) else self.states(table)
+        patterns.require_table_fits(table, self.hardware)
+        return table
 
     def _with_misses(self, result: PushResult, given: Complexes, wanted: Complexes) -> PushResult:
         miss_deg = np.abs(np.angle(given * wanted.conj(), deg=True)) * self.hardware.alive
@@ -273,3 +205,8 @@ class Board:
         return replace(
             result, unreachable_elements=missed, worst_phase_error_deg=float(miss_deg.max())
         )
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            warn(message)

@@ -1,24 +1,65 @@
-"""What a board reports. Codes and volts are in the order of the board's channels."""
+"""What a board reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from risctl.arrays import Floats, Ints
+from risctl.errors import InputError
 from risctl.network.rates import Rates
 
 
 @dataclass(frozen=True, eq=False)
-class PushResult:
+class _Pattern:
+    """`codes` is in the order of the board's channels: DAC codes, or 0 and 1 on a one-bit panel.
+
+    Only a one-bit panel gives `states`, which are in reading order. It has no `dac_codes` and no
+    `bias_volts`.
+    """
+
+    device: str
+    simulated: bool
+    codes: Ints
+    _volts: Floats | None = None
+    states: Ints | None = None
+
+    @property
+    def bias_volts(self) -> Floats:
+        """The bias on each channel."""
+        if self._volts is None:
+            raise self._no_dacs()
+        return self._volts
+
+    @property
+    def dac_codes(self) -> Ints:
+        """The code on each channel."""
+        if self._volts is None:
+            raise self._no_dacs()
+        return self.codes
+
+    @property
+    def summary(self) -> str:
+        if self._volts is None:
+            return f"{len(self.codes)} elements, {self.codes.sum()} on"
+        return f"{len(self.codes)} channels, {self._volts.min():.2f} to {self._volts.max():.2f} V"
+
+    def to_dict(self) -> dict[str, Any]:
+        result: dict[str, Any] = {"device": self.device, "simulated": self.simulated}
+        if self.states is not None:
+            return result | {"dac_codes": None, "bias_volts": None, "states": self.states.tolist()}
+        return result | {"dac_codes": self.codes.tolist(), "bias_volts": self.bias_volts.tolist()}
+
+    def _no_dacs(self) -> InputError:
+        return InputError(f"The panel on {self.device} has no DACs. Read `states` instead.")
+
+
+@dataclass(frozen=True, eq=False)
+class PushResult(_Pattern):
     """A push that the board has proved. One that it has not is an error, so there is no other.
 
     `unreachable_elements` were asked for a phase that their cell cannot give, and got the nearest.
     `delivered` is what a simulated board's hidden truth gives a plan.
     """
 
-    device: str
-    simulated: bool
-    dac_codes: Ints
-    bias_volts: Floats
     verified: bool = True
     unreachable_elements: tuple[int, ...] = ()
     worst_phase_error_deg: float | None = None
@@ -30,13 +71,7 @@ class PushResult:
 
     def to_dict(self) -> dict[str, Any]:
         """What a push adds to `--json`."""
-        result: dict[str, Any] = {
-            "device": self.device,
-            "simulated": self.simulated,
-            "verified": self.verified,
-            "dac_codes": self.dac_codes.tolist(),
-            "bias_volts": self.bias_volts.tolist(),
-        }
+        result = super().to_dict() | {"verified": self.verified}
         if self.worst_phase_error_deg is not None:
             result["unreachable_elements"] = list(self.unreachable_elements)
             result["worst_phase_error_deg"] = self.worst_phase_error_deg
@@ -46,24 +81,25 @@ class PushResult:
 
 
 @dataclass(frozen=True, eq=False)
-class BoardStatus:
-    """What the board says of itself. `latched_by` is power-up, host, safe or watchdog."""
+class BoardStatus(_Pattern):
+    """What the board says of itself, with None for what its kind does not tell.
 
-    device: str
-    simulated: bool
-    serial: int
-    protocol_version: int
-    dac_bits: int
-    table_bits: int
-    min_volts: float
-    max_volts: float
-    safe_volts: float
-    watchdog_ms: int
-    latched_by: str
-    dac_codes: Ints
-    bias_volts: Floats
+    `latched_by` is power-up, host, safe or watchdog.
+    """
+
+    serial: int | None = None
+    protocol_version: int | None = None
+    dac_bits: int | None = None
+    table_bits: int | None = None
+    min_volts: float | None = None
+    max_volts: float | None = None
+    safe_volts: float | None = None
+    watchdog_ms: int | None = None
+    latched_by: str | None = None
+    supply_volts: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `risctl status --json` prints."""
-        lists = {"dac_codes": self.dac_codes.tolist(), "bias_volts": self.bias_volts.tolist()}
-        return vars(self) | {"channels": len(self.dac_codes)} | lists
+        own = fields(self)[len(fields(_Pattern)) :]
+        told = {field.name: getattr(self, field.name) for field in own}
+        return told | {"channels": len(self.codes)} | super().to_dict()

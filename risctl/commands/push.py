@@ -43,7 +43,7 @@ def command(
     table = read_table(file)
     with target.connect() as board:
         if meaning == "states":
-            pushed = board.push_states(table.values, bits or 2, place=table.place)
+            pushed = board.push_states(table.values, bits, place=table.place)
         else:
             send = {
                 "phases": board.push_phases,

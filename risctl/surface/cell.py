@@ -31,7 +31,10 @@ class Cell(Settings):
         return self.cjo_pf / (1 + bias_volts / self.vj_volts) ** self.grading + self.cp_pf
 
     def reflection(
-        self, capacitance_pf: Floats, frequency_hz: float, resistance_scale: Floats | float = 1.0
+        self,
+        capacitance_pf: Floats,
+        frequency_hz: Floats | float,
+        resistance_scale: Floats | float = 1.0,
     ) -> Complexes:
         """`(Z - Z0) / (Z + Z0)`, where Z is L1 in parallel with L2, C and R in series."""
         s = 2j * np.pi * frequency_hz
