@@ -205,8 +205,9 @@ def _misfit(path: PathLike, line: int, ports: int, size: int) -> InputError:
 
 def _complex(first: Floats, second: Floats, form: str) -> Complexes:
     if form == "ri":
-        return first + 1j * second
-    return (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
+        return np.asarray(first + 1j * second, complex)
+    size = 10 ** (first / 20) if form == "db" else first
+    return np.asarray(size * np.exp(1j * np.radians(second)), complex)
 
 
 def _matrices(values: Complexes, ports: int, matrix_format: str, order: str | None) -> Complexes:
