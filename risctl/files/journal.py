@@ -5,6 +5,7 @@ so an earlier run's readings are replaced only by a whole new set.
 """
 
 import json
+import math
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -58,9 +59,14 @@ class Journal:
         with suppress(OSError):  # On a full disk, `append` has already said so.
             self._stream.close()
         if error_type is None:
-            self._working.replace(self.path)
+            self._rename(self.path)
         elif not self.entries:
             self._working.unlink(missing_ok=True)
+
+    def abandon(self) -> None:
+        """Set aside, as `NAME.abandoned`, a run that could only fail again if it were resumed."""
+        self._stream.close()
+        self._rename(self.path.with_name(f"{self.path.name}.abandoned"))
 
     def append(self, entry: Entry) -> None:
         try:
@@ -68,19 +74,31 @@ class Journal:
             self._stream.flush()
             os.fsync(self._stream.fileno())
         except OSError as error:
-            raise InputError(
-                f"Cannot write {self._working}: {error.strerror}. What it holds is safe: free "
-                "some space and carry on with --resume."
-            ) from error
+            raise self._unwritable(error) from error
         self.entries.append(entry)
+
+    def _rename(self, path: Path) -> None:
+        try:
+            if self._working.exists():
+                self._working.replace(path)
+        except OSError as error:
+            raise self._unwritable(error) from error
+
+    def _unwritable(self, error: OSError) -> InputError:
+        return InputError(
+            f"Cannot write {self._working}: {error.strerror}. What it holds is safe: free some "
+            "space and carry on with --resume."
+        )
 
 
 def read_journal(path: PathLike, kind: str) -> tuple[dict[str, Any], list[Entry]]:
     """A journal's inputs and its whole entries."""
     records = []
     for number, line in enumerate(read_bytes(path, MAX_BYTES).split(b"\n")[:-1], start=1):
+        if not line.strip():
+            continue
         try:
-            record = json.loads(line, parse_constant=_refuse)
+            record = json.loads(line, parse_float=_finite, parse_constant=_finite)
         except (ValueError, RecursionError):
             record = None
         if not isinstance(record, dict):
@@ -97,5 +115,7 @@ def _line(record: Mapping[str, Any]) -> str:
     return json.dumps(record, allow_nan=False, separators=(",", ":")) + "\n"
 
 
-def _refuse(constant: str) -> None:
-    raise ValueError(constant)
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
