@@ -10,6 +10,7 @@ import numpy as np
 from risctl.arrays import Complexes, Floats, Ints
 
 _DENSE_POINTS = 512
+_WEIGHT_OF_WIDTH = 0.4
 # Three points that ask for more than three quarters of a circle are more likely noise.
 _WIDEST_HALF_ARC_RAD = 0.75 * np.pi
 
@@ -54,6 +55,20 @@ def unwrapped_phase_deg(volts: Floats, curve: Complexes) -> Floats:
     dense = dense_volts(volts, curve)
     phase = np.unwrap(np.angle(interpolate(volts, curve, dense)))
     return np.degrees(np.interp(volts, dense, phase))
+
+
+def next_code(codes: Ints, curve: Complexes) -> int | None:
+    """The DAC code that halves the longest arc between measured ones. None if none is left.
+
+    Width counts too, since a resonance can hide between two points that read alike.
+    """
+    widths, middles = np.diff(codes), (codes[:-1] + codes[1:]) // 2
+    if widths.max() < 2:
+        return None
+    halfway = interpolate(codes.astype(float), curve, middles.astype(float))
+    arcs = np.abs(halfway - curve[:-1]) + np.abs(curve[1:] - halfway)
+    need = arcs / (arcs.sum() or 1) + _WEIGHT_OF_WIDTH * widths / widths.sum()
+    return int(middles[np.where(widths < 2, -1, need).argmax()])
 
 
 def evenly_spaced_indices(curve: Complexes, count: int) -> Ints:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -113,15 +113,40 @@ class Calibration:
         return f"<Calibration of {kind} at {gigahertz(self.frequency_hz)}>"
 
     @property
+    def parameter(self) -> str | None:
+        """The S-parameter that was read."""
+        name = self.inputs.get("parameter")
+        return None if name is None else str(name).upper()
+
+    @property
+    def gate_s(self) -> tuple[float, float] | None:
+        """The start and the end of the time gate that was used."""
+        gate = self.inputs.get("gate_s")
+        return None if gate is None else (gate[0], gate[1])
+
+    @property
+    def typical(self) -> PanelSweep:
+        """The typical element's curve or, if no element was measured, the whole panel's.
+
+        The two differ, since elements that resonate at different biases partly cancel.
+        """
+        if self.elements is None:
+            return self.panel
+        reflection = self.elements.curve[:, None]
+        return replace(
+            self.panel, frequencies_hz=np.array([self.frequency_hz]), reflection=reflection
+        )
+
+    @property
     def phase_span_deg(self) -> float:
-        """Of the whole panel, over the whole measured sweep."""
-        curve = self.panel.curve(self.frequency_hz)
+        """Of the typical curve, over the whole measured sweep."""
+        curve = self.typical.curve(self.frequency_hz)
         return float(np.ptp(unwrapped_phase_deg(self.panel.volts, curve)))
 
     @property
     def min_amplitude_db(self) -> float:
-        """The whole panel's lowest measured reflection."""
-        amplitude = np.abs(self.panel.curve(self.frequency_hz)).min()
+        """The typical curve's lowest reflection at a measured bias."""
+        amplitude = np.abs(self.typical.curve(self.frequency_hz)).min()
         return float(20 * np.log10(max(amplitude, _SMALLEST_AMPLITUDE)))
 
     def response(self, hardware: Hardware) -> Response:

@@ -38,6 +38,15 @@ class _StoredReferences(Settings):
     empty: list[Any]
 
 
+class _StoredInputs(Settings):
+    """The inputs that a later run reads again."""
+
+    model_config = ConfigDict(extra="allow")
+
+    parameter: Annotated[str, Field(max_length=20)] | None = None
+    gate_s: tuple[float, float] | None = None
+
+
 class _Stored(Settings):
     """The other keys are for people to read, and are worked out again."""
 
@@ -48,7 +57,7 @@ class _Stored(Settings):
     simulated: bool
     readings: Annotated[int, Field(ge=0)]
     notes: tuple[str, ...]
-    inputs: dict[str, Any]
+    inputs: _StoredInputs
     noise_rms: Annotated[float, Field(ge=0, le=2)]
     volts: list[float]
     frequencies_hz: list[float]
@@ -97,7 +106,8 @@ def load_calibration(path: PathLike) -> Calibration:
     try:
         return _rebuild(stored)
     except ValueError as error:
-        raise InputError(f"{path} is damaged: {error}. Restore it or calibrate again.") from error
+        cause = str(error).partition(". ")[0]
+        raise InputError(f"{path} is damaged: {cause}. Restore it or calibrate again.") from error
 
 
 def pairs(values: Complexes) -> list[Any]:
@@ -120,6 +130,7 @@ def _rebuild(stored: _Stored) -> Calibration:
     frequencies_hz = _rising("frequencies_hz", stored.frequencies_hz, 1)
     reflection = from_pairs("reflection", stored.reflection, len(volts), len(frequencies_hz))
     panel = PanelSweep(volts, frequencies_hz, reflection, stored.noise_rms)
+    panel.curve(stored.frequency_hz)  # Refuses a frequency outside the sweep.
     elements = _rebuild_elements(stored.elements, len(volts)) if stored.elements else None
     references = dac_error = None
     if stored.references:
@@ -143,7 +154,7 @@ def _rebuild(stored: _Stored) -> Calibration:
         simulated=stored.simulated,
         readings=stored.readings,
         notes=stored.notes,
-        inputs=stored.inputs,
+        inputs=stored.inputs.model_dump(mode="json", exclude_unset=True),
     )
 
 
@@ -151,13 +162,18 @@ def _rebuild_elements(stored: _StoredElements, biases: int) -> Elements:
     count = len(stored.channel_of_element)
     if len(stored.error_rms) != count:
         raise ValueError("elements.error_rms must hold one value an element")
-    return Elements(
+    elements = Elements(
         from_pairs("elements.curve", stored.curve, biases),
         from_pairs("elements.maps", stored.maps, count, 3),
         from_pairs("elements.coupling", stored.coupling, count),
         np.array(stored.error_rms),
         np.array(stored.channel_of_element),
     )
+    with np.errstate(all="ignore"):
+        finite = (np.abs(elements.reflection(elements.curve)) < _LARGEST_VALUE).all()
+    if not finite or not elements.responds.any():
+        raise ValueError("elements.maps must give finite curves, and one that is not zero")
+    return elements
 
 
 def _rising(name: str, values: list[float], fewest: int) -> Floats:

@@ -1,0 +1,58 @@
+"""Patterns that switch every bias line at once, and still tell the lines apart.
+
+A block of readings switches each line between two biases by a column of a Paley-Hadamard matrix.
+Every line is then measured in every reading, so its noise falls with the root of their number.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from risctl.arrays import Bools, Complexes, Ints
+
+# Columns that drive no line. What they pick up is the noise.
+_SPARE_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class Multiplex:
+    lines: int
+
+    @property
+    def readings(self) -> int:
+        """How many readings a block takes."""
+        return len(self._sequence) + 1
+
+    def pattern(self, reading: int) -> Bools:
+        """Which lines are at the block's second bias."""
+        if reading == len(self._sequence):
+            return np.zeros(self.lines, bool)
+        return self._sequence[(reading + np.arange(self.lines)) % len(self._sequence)]
+
+    def separate(self, readings: Complexes) -> tuple[Complexes, float]:
+        """From (blocks, readings): each line's change of echo (lines, blocks), and its noise."""
+        signs = np.fft.fft(np.where(self._sequence, 1.0, -1.0))
+        correlation = np.fft.ifft(signs * np.fft.fft(readings[:, :-1].conj()).conj())
+        changes = 2 * (correlation - readings[:, -1:]).T / self.readings
+        return changes[: self.lines], float(np.sqrt(np.mean(np.abs(changes[self.lines :]) ** 2)))
+
+    @cached_property
+    def _sequence(self) -> Bools:
+        """The squares modulo a prime of the form 4n + 3."""
+        prime = self.lines + _SPARE_COLUMNS
+        while prime % 4 != 3 or any(prime % n == 0 for n in range(3, math.isqrt(prime) + 1)):
+            prime += 1
+        return np.isin(np.arange(prime), np.arange(prime) ** 2 % prime)
+
+
+def level_pairs(levels: int, blocks: int) -> Ints:
+    """The two levels of each block, shape (blocks, 2).
+
+    They form one path through all levels, in steps of about a quarter of the curve. Points that
+    are close show little, and points opposite each other on a circle hide a detuning.
+    """
+    path = np.argsort(np.arange(levels) % max(round(levels / 4), 1), kind="stable")
+    step = np.arange(blocks) % (levels - 1)
+    return np.column_stack([path[step], path[step + 1]])

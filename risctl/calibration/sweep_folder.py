@@ -1,0 +1,183 @@
+"""A folder of Touchstone files, one a bias, as a calibration."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from risctl.arrays import Complexes
+from risctl.calibration import panel
+from risctl.calibration.result import Calibration, PanelSweep, References, at_frequency
+from risctl.errors import InputError, warn
+from risctl.files.atomic import PathLike
+from risctl.files.touchstone import SUFFIX, Touchstone, read_touchstone
+
+MAX_FILES = 2000
+MAX_VALUES = 5_000_000
+
+_FEWEST_BIASES = 2
+
+_EMPTY = re.compile(r"(?<![a-z])(empty|background|no[-_ ]?(dut|ris|panel|plate|metal))")
+_METAL = re.compile(r"(?<![a-z])(metal|plate)")
+_NUMBER = r"(?P<minus>(?<![a-z\d])-)?(?P<number>\d+(?:[.,p]\d+)?|(?<![a-z\d])[.,]\d+)"
+_WITH_UNIT = re.compile(_NUMBER + r" ?(?P<milli>m)?v(?:olts?|dc)?(?P<decimals>\d+)?(?![a-z])")
+_BARE = re.compile(_NUMBER)
+_SPLIT_NUMBER = re.compile(r"(?<![a-z\d])\d{1,2}[-_]$")
+
+
+def calibration_from_touchstone(
+    folder: PathLike,
+    frequency_hz: float,
+    *,
+    parameter: str | None = None,
+    metal: PathLike | None = None,
+    empty: PathLike | None = None,
+    gate_s: panel.Gate | None = None,
+) -> Calibration:
+    """Each file's name gives its bias. References not given are looked for by name."""
+    notes: list[str] = []
+    by_volts, named = _sort_files(Path(folder), {"metal": metal, "empty": empty}, notes)
+    first = read_touchstone(by_volts[min(by_volts)])
+    frequencies_hz = first.frequencies_hz
+    if len(by_volts) * len(frequencies_hz) > MAX_VALUES:
+        raise InputError(
+            f"{folder} holds more than {MAX_VALUES} points in all. Save fewer frequencies."
+        )
+    parameter = parameter or _liveliest(first, by_volts, frequency_hz, notes)
+
+    def read(path: PathLike) -> Complexes:
+        return _on_grid(read_touchstone(path), first).parameter(parameter)
+
+    volts = sorted(by_volts)
+    sweeps = np.array([read(by_volts[each]) for each in volts])
+    background = read(named["empty"]) if "empty" in named else np.zeros_like(sweeps[0])
+    references = References(
+        read(named["metal"]) if "metal" in named else background - 1, background
+    )
+    if "metal" not in named:
+        if gate_s is not None:
+            raise InputError("A time gate needs the metal plate's sweep. Name it with --metal.")
+        notes.append(
+            "There is no metal reference, so amplitude and phase are right only if the files are "
+            "normalized already. Name one with --metal."
+        )
+    elif "empty" not in named:
+        notes.append("There is no empty reference, so leakage stays in. Name one with --empty.")
+    reflection = panel.panel_reflection(frequencies_hz, sweeps, references, gate_s)
+    noise_rms = panel.noise_along_frequency(frequencies_hz, reflection, frequency_hz)
+    sweep = PanelSweep(np.array(volts), frequencies_hz, reflection, noise_rms)
+    notes += panel.gate_doubts(frequencies_hz, references, gate_s)
+    notes += panel.curve_doubts(sweep, frequency_hz)
+    inputs = {
+        "touchstone": str(folder),
+        "files": [by_volts[each].name for each in volts],
+        **{role: path.name for role, path in named.items()},
+        "parameter": parameter.upper(),
+        "gate_s": gate_s,
+    }
+    for note in notes:
+        warn(note)
+    return Calibration(
+        frequency_hz,
+        sweep,
+        references=references if "metal" in named else None,
+        readings=len(volts),
+        notes=tuple(notes),
+        inputs=inputs,
+    )
+
+
+def volts_in_name(path: Path) -> float | None:
+    """The bias in a name such as `5`, `bias_2.5V`, `2,5V`, `2p5V`, `2V5` or `500mV`."""
+    stem = path.stem.lower()
+    found = list(_WITH_UNIT.finditer(stem)) or list(_BARE.finditer(stem))
+    if not found:
+        return None
+    parts = found[0].groupdict()
+    whole = parts["number"].isdigit()
+    if len(found) > 1 or (whole and _SPLIT_NUMBER.search(stem[: found[0].start()])):
+        raise InputError(f"{path}: the name could mean several biases. Name it as in 2.5V.s1p.")
+    number = re.sub("[,p]", ".", parts["number"])
+    volts = float(f"{number}.{parts.get('decimals') or 0}" if whole else number)
+    volts /= 1000 if parts.get("milli") else 1
+    if volts > 1000 or (parts["minus"] and volts):
+        raise InputError(
+            f"{path}: the name gives no reverse bias from 0 to 1000 V. Name it as in 2.5V.s1p."
+        )
+    return volts
+
+
+def _sort_files(
+    folder: Path, given: dict[str, PathLike | None], notes: list[str]
+) -> tuple[dict[float, Path], dict[str, Path]]:
+    """The sweeps by their bias, and the references by their role."""
+    named = {role: Path(path) for role, path in given.items() if path is not None}
+    # A bare name is also looked for beside the sweeps.
+    named = {role: path if path.exists() else folder / path for role, path in named.items()}
+    taken = {path.resolve() for path in named.values()}
+    by_volts: dict[float, Path] = {}
+    for path in _touchstone_files(folder):
+        if path.resolve() in taken:
+            continue
+        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", path.stem).lower()
+        if role := ("empty" if _EMPTY.search(words) else "metal" if _METAL.search(words) else None):
+            if given[role] is None and named.setdefault(role, path) != path:
+                raise InputError(
+                    f"{named[role]} and {path.name} could each be the {role} reference. Choose "
+                    f"one with --{role}."
+                )
+        elif (volts := volts_in_name(path)) is None:
+            notes.append(f"{path.name} was left out: its name gives no bias.")
+        elif by_volts.setdefault(volts, path) != path:
+            raise InputError(
+                f"{by_volts[volts]} and {path.name} are both at {volts:g} V. Keep one."
+            )
+    if len(by_volts) < _FEWEST_BIASES:
+        raise InputError(
+            f"{folder} holds {len(by_volts)} Touchstone files named by their bias, as in 5.s1p or "
+            f"bias_2.5V.s2p. Give a folder with {_FEWEST_BIASES} or more."
+        )
+    return by_volts, named
+
+
+def _touchstone_files(folder: Path) -> list[Path]:
+    try:
+        # macOS leaves a hidden `._NAME` beside each file on a memory stick.
+        paths = [
+            path
+            for path in sorted(folder.iterdir())
+            if SUFFIX.fullmatch(path.suffix) and not path.name.startswith("._")
+        ]
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}. Name a folder.") from error
+    if len(paths) > MAX_FILES:
+        raise InputError(f"{folder} holds more than {MAX_FILES} sweeps. Keep one panel's there.")
+    return paths
+
+
+def _on_grid(file: Touchstone, first: Touchstone) -> Touchstone:
+    if not panel.same_grid(file.frequencies_hz, first.frequencies_hz):
+        spans = [panel.describe_grid(each.frequencies_hz) for each in (file, first)]
+        raise InputError(
+            f"{file.path} has other frequencies ({spans[0]}) than {first.path} ({spans[1]}). "
+            "Check that both are whole, and save every sweep with the same settings."
+        )
+    return file
+
+
+def _liveliest(
+    first: Touchstone, by_volts: dict[float, Path], frequency_hz: float, notes: list[str]
+) -> str:
+    """The parameter that the bias moves most, S21 among equals."""
+    if first.s.shape[1] == 1:
+        return "S11"
+    names = ("S21", "S11", "S12", "S22")
+    files = (_on_grid(read_touchstone(path), first) for path in by_volts.values())
+    values = [
+        at_frequency(first.frequencies_hz, np.array([*map(file.parameter, names)]), frequency_hz)
+        for file in files
+    ]
+    movement = np.std(values, axis=0)
+    name = names[int(np.argmax(movement >= 0.9 * movement.max()))]
+    notes.append(f"{name} was used, since the bias moves it most. Choose with --parameter.")
+    return name
