@@ -1,4 +1,4 @@
-"""A simulated board for your own tests. Installing risctl registers these pytest fixtures."""
+"""A simulated board and bench for your tests. Installing risctl registers these pytest fixtures."""
 
 from __future__ import annotations
 
@@ -30,5 +30,9 @@ def make_ris_sim() -> Iterator[Callable[..., SimulatedLab]]:
 
 @pytest.fixture
 def ris_sim(make_ris_sim: Callable[..., SimulatedLab]) -> SimulatedLab:
-    """The default simulated board. Connect to `.socket` or `.serial`, and inspect `.board`."""
+    """The default simulated lab.
+
+    Connect to `.socket` or `.serial`, and to `.vna`, `.dmm` and `.power_meter`. Inspect `.board`,
+    `.bench` and `.instruments`.
+    """
     return make_ris_sim()

@@ -9,17 +9,47 @@ import click
 from risctl.commands import _options as options
 from risctl.commands._output import show_json
 
-_COUNT = click.IntRange(0)
-_CHANCE = click.FloatRange(0, 1)
+# Each key of the simulation's setup, which checks the values.
+_KEYS = {
+    "seed": ("S", "Which board and bench to simulate.  [default: 0]"),
+    "elements": ("M", "Number of elements."),
+    "dead": ("COUNT", "Elements that reflect nothing."),
+    "stuck": ("COUNT", "Elements that ignore their bias."),
+    "byte_faults": ("P", "Chance that a byte on the board's link is damaged."),
+    "resets": ("P", "Chance that the board restarts during a request."),
+    "unplugs": ("P", "Chance that the cable comes out during a request."),
+    "boot_noise": ("P", "Chance that junk precedes the board's reply."),
+    "vna": ("MODEL", "pna, ena, znb, zva, cmt, librevna or nanovna.  [default: pna]"),
+    "power_meter": ("MODEL", "keysight, nrp or analyser.  [default: keysight]"),
+    "instrument_faults": ("P", "Chance that an instrument's reply goes wrong."),
+    "noise_db": ("DB", "Noise of a reading, against one element's echo.  [default: -20]"),
+    "snr_db": ("DB", "Or: how far it lies under a path's mean power over random patterns."),
+    "noise_floor_db": ("DB", "Or: the noise against the source's power."),
+    "reading_snr_db": ("DB", "Add noise this far under each reading's own power."),
+    "drift_deg": ("DEG", "Drift in each 14 readings an element.  [default: 2]"),
+    "doppler_hz": ("HZ", "Largest Doppler shift of the channels.  [default: 0]"),
+    "reading_s": ("SECONDS", "Simulated time that a reading takes.  [default: 0.001]"),
+    "leakage_db": ("DB", "Leakage, against one element's echo.  [default: 20]"),
+    "wall_db": ("DB", "A wall behind the panel, against one element's echo."),
+    "coherence": ("SHARE", "0 for couplings in random phases, 1 for all in phase."),
+    "feed_deg": ("DEG", "Couple by geometry: the feed's azimuth from the normal."),
+    "feed_elevation_deg": ("DEG", "The feed's elevation."),
+    "feed_m": ("METRES", "The feed's distance.  [default: far]"),
+    "receiver_deg": ("DEG", "Couple by geometry: the receiver's azimuth from the normal."),
+    "receiver_elevation_deg": ("DEG", "The receiver's elevation."),
+    "receiver_m": ("METRES", "The receiver's distance.  [default: far]"),
+    "network": ("SOURCE", "Couple as a network: `paper`, a scenario file or a channel file."),
+}
+
+
+def _setup_options(command: options.Command) -> options.Command:
+    for key, (metavar, text) in reversed(_KEYS.items()):
+        command = click.option(f"--{key.replace('_', '-')}", metavar=metavar, help=text)(command)
+    return command
 
 
 @click.command("sim")
-@click.option("--seed", type=_COUNT, metavar="S", help="Which board to simulate.  [default: 0]")
-@options.elements_option
-@click.option("--dead", type=_COUNT, metavar="COUNT", help="Elements that reflect nothing.")
-@click.option("--stuck", type=_COUNT, metavar="COUNT", help="Elements that ignore their bias.")
-@click.option("--byte-faults", type=_CHANCE, metavar="P", help="Chance that a byte is damaged.")
-@click.option("--resets", type=_CHANCE, metavar="P", help="Chance of a reset in each request.")
+@_setup_options
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
@@ -27,25 +57,38 @@ _CHANCE = click.FloatRange(0, 1)
     metavar="N",
     help="The board's TCP port on loopback.  [default: any free one]",
 )
+@click.option(
+    "--driver",
+    type=click.Choice(["risctl", "open-source-ris"]),
+    help="The board's protocol.  [default: risctl]",
+)
 @options.hardware_option
 @options.json_option
-def command(port: int, hardware_file: Path | None, as_json: bool, **choices: Any) -> None:
-    """Serve a simulated board until Ctrl-C.
+def command(
+    port: int, driver: str | None, hardware_file: Path | None, as_json: bool, **choices: Any
+) -> None:
+    """Serve a simulated board and bench until Ctrl-C.
 
-    Other programs reach it on a pseudo-terminal or a loopback socket.
+    Other programs reach the board on a pseudo-terminal or a loopback socket, and the VNA, the
+    multimeter and the power meter at VISA addresses on loopback.
+
+    The options down to --network are also keys of --device in other commands, as in
+    "sim://?seed=3&noise_db=-10".
     """
     from risctl.simulation.lab import SimulatedLab
     from risctl.simulation.setup import SimulationSetup
+    from risctl.surface.hardware import hardware_for
 
-    setup = SimulationSetup().replace(**choices)
-    with SimulatedLab(options.read_hardware(hardware_file), setup, port) as lab:
+    hardware = hardware_for(driver, options.read_hardware(hardware_file))
+    with SimulatedLab(hardware, SimulationSetup().replace(**choices), port) as lab:
         addresses = lab.addresses()
         if as_json:
             show_json(addresses)
         else:
             for name, address in addresses.items():
-                click.echo(f"{name:18}{address or 'not on this system'}")
-            click.echo(f"\nTry: risctl optimize --push --device {lab.serial or lab.socket}")
+                click.echo(f"{name:14}{address or 'not on this system'}")
+            same = f" --driver {driver}" if driver else ""
+            click.echo(f"\nTry: risctl status --device {lab.serial or lab.socket}{same}")
         click.echo(f"Simulating {lab.hardware.elements} elements. Ctrl-C stops it.", err=True)
         while True:
             time.sleep(1)

@@ -1,14 +1,22 @@
-"""A simulated board with its cable and servers: what `sim://`, `risctl sim` and tests use."""
+"""A simulated board and bench with their servers: what `sim://`, `risctl sim` and tests use."""
+
+from __future__ import annotations
 
 import threading
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from risctl.simulation.board import SimulatedBoard
+from risctl.errors import DeviceError
 from risctl.simulation.cable import SimulatedCable
+from risctl.simulation.device import simulated_device
 from risctl.simulation.server import LOOPBACK, Server
 from risctl.simulation.setup import SimulationSetup
 from risctl.surface.hardware import Hardware
+
+# The bench is imported on first use, so that a plain push does not wait for it.
+if TYPE_CHECKING:
+    from risctl.simulation.bench import SimulatedBench
+    from risctl.simulation.instruments.rack import SimulatedInstrument
 
 
 class SimulatedLab:
@@ -19,7 +27,14 @@ class SimulatedLab:
     ) -> None:
         self.setup = setup or SimulationSetup()
         self.hardware = (hardware or Hardware()).resized(self.setup.elements)
-        self.board = SimulatedBoard(self.hardware, self.setup)
+        self._channels = None
+        if self.setup.network is not None:
+            from risctl.simulation.couplings import network_channels
+
+            self._channels = network_channels(self.setup.network, self.hardware, self.setup)
+            self.hardware = self.hardware.resized(self._channels.elements)
+            self.setup = self.setup.replace(elements=self._channels.elements)
+        self.board = simulated_device(self.hardware, self.setup)
         self.cable = SimulatedCable(self.board, self.setup)
         self._port = port
         self._server = Server()
@@ -44,13 +59,49 @@ class SimulatedLab:
         """The board's pseudo-terminal. None on Windows."""
         return self._server.serve_terminal(self._respond)
 
+    @cached_property
+    def bench(self) -> SimulatedBench:
+        """The antennas, the scene and the hidden channels."""
+        from risctl.simulation.bench import SimulatedBench
+
+        return SimulatedBench(self.board, self.hardware, self.setup, self._channels)
+
+    @cached_property
+    def instruments(self) -> dict[str, SimulatedInstrument]:
+        """The simulators behind `vna`, `dmm` and `power_meter`, under those names."""
+        from risctl.simulation.instruments.rack import build_instruments
+
+        return build_instruments(self.bench, self.setup)
+
+    @cached_property
+    def vna(self) -> str:
+        """A VISA address, or for a NanoVNA a pyserial URL."""
+        return self._serve("vna")
+
+    @cached_property
+    def dmm(self) -> str:
+        """A VISA address."""
+        return self._serve("dmm")
+
+    @cached_property
+    def power_meter(self) -> str:
+        """A VISA address."""
+        return self._serve("power_meter")
+
     def addresses(self) -> dict[str, str | None]:
         """Serve everything, and say where."""
-        return {"serial": self.serial, "socket": self.socket}
+        names = ("serial", "socket", "vna", "dmm", "power_meter")
+        return {name: getattr(self, name) for name in names}
+
+    def _serve(self, kind: str) -> str:
+        from risctl.simulation.instruments.rack import serve
+
+        return serve(self.instruments[kind], self._server)
 
     def _respond(self, data: bytes) -> bytes:
         with self._lock:
-            if not self.cable.plugged_in:
+            try:
+                self.cable.write(data)
+                return self.cable.read(0)
+            except DeviceError:  # The cable is out.
                 return b""
-            self.cable.write(data)
-            return self.cable.read(0)

@@ -1,0 +1,26 @@
+"""Keysight power meters and USB power sensors."""
+
+from risctl.drivers.instruments.base import PowerMeter
+from risctl.drivers.instruments.replies import number, watts_from_reply
+from risctl.drivers.instruments.scpi import ScpiInstrument
+
+# Twice the time of one of the readings that it averages, at its normal rate.
+_LONGEST_AVERAGE_S = 0.1
+
+
+class KeysightMeter(ScpiInstrument, PowerMeter):
+    dialect = "keysight"
+    models = r"(Keysight|Agilent|Hewlett).*,(N191\d|E441\d|[UL]20\d\d|U848\d|EPM)"
+
+    def _set_up(self) -> None:
+        self._change("INIT:CONT", "OFF")
+        self._change_if_known("TRIG:SOUR", "IMM")
+        self._change("UNIT:POW", "DBM")
+        self._change("SENS:FREQ", self._frequency_hz)
+        self._require("SENS:FREQ", self._frequency_hz, self._frequency_hz / 1e3, "the frequency")
+        self._busy_s = number(self._ask_if_known("SENS:AVER:COUN?") or "1") * _LONGEST_AVERAGE_S
+
+    def _measure(self) -> float:
+        power_w = watts_from_reply(self._ask("READ?", busy_s=self._busy_s))
+        self._require_no_errors()
+        return power_w

@@ -1,0 +1,89 @@
+"""LibreVNA, through the server of its GUI (1.6.0 or later), usually on port 19542."""
+
+import re
+
+import numpy as np
+
+from risctl.arrays import Complexes
+from risctl.drivers.instruments.replies import Fault, number, numbers
+from risctl.drivers.instruments.scpi_vna import ScpiVna
+from risctl.errors import DeviceError
+
+_FIRST_VERSION = (1, 6)
+_ERROR_BITS = {32: "a command error", 16: "an execution error", 8: "a device error"}
+_FREQUENCY_TOLERANCE = 1e-5
+_ALARMS = {
+    "DEV:STA:ADCOVER?": "reports an overload. Lower the source power",
+    "DEV:STA:UNLO?": "reports an unlocked PLL",
+}
+
+
+class LibreVna(ScpiVna):
+    dialect = "librevna"
+    models = "LibreVNA"
+    start = "VNA:FREQ:START"
+    stop = "VNA:FREQ:STOP"
+    points = "VNA:ACQ:POINTS"
+    bandwidth = "VNA:ACQ:IFBW"
+    power = "VNA:STIM:LVL"
+    sweep_time = None
+    fewest_points = 2
+
+    def _set_up(self) -> None:
+        if self._unplugged() and (self._errors("DEV:CONN") or self._unplugged()):
+            raise DeviceError(f"The {self} finds no LibreVNA. Check its USB cable.")
+        self._change("DEV:MODE", "VNA")
+        self._remember("VNA:ACQ:SINGLE")
+        self._change("VNA:SWEEP", "FREQUENCY")
+        self._change("VNA:ACQ:AVG", 1)
+        self._set_stimulus()
+        self._define_traces()
+        self._busy_s = self._longest_sweep_s()
+
+    def _unplugged(self) -> bool:
+        return self._ask("DEV:CONN?").lower() == "not connected"
+
+    def _define_traces(self) -> None:
+        """The GUI starts with a trace for each parameter. They are only checked."""
+        listed = self._ask("VNA:TRAC:LIST?").split(",")
+        for name in self._sweep.parameters:
+            if (
+                name not in listed
+                or self._ask_if_known(f"VNA:TRAC:PARAM? {name}") not in (name, None)
+                or self._ask_if_known(f"VNA:TRAC:PAUSED? {name}") == "TRUE"
+            ):
+                raise DeviceError(
+                    f"The {self} has no live trace of {name}. Add one of that name in the GUI, "
+                    "or resume it."
+                )
+
+    def _fetch(self, index: int) -> str:
+        return self._ask(f"VNA:TRAC:DATA? {self._sweep.parameters[index]}")
+
+    def _measure(self) -> Complexes:
+        sweep, messages = self._sweep, ("VNA:ACQ:SINGLE TRUE", "VNA:ACQ:FIN?")
+        self._poll(*messages, until=lambda reply: reply == "TRUE", busy_s=self._busy_s)
+        replies = [re.sub(r"[][]", "", self._fetch(i)) for i in range(len(sweep.parameters))]
+        rows = np.array([numbers(reply, 3 * self._swept_points) for reply in replies])
+        swept_hz, real, imaginary = rows[:, 0::3], rows[:, 1::3], rows[:, 2::3]
+        # With no span, the first column need not be a frequency.
+        if sweep.points > 1 and not np.allclose(
+            swept_hz, sweep.frequencies_hz, rtol=_FREQUENCY_TOLERANCE
+        ):
+            raise Fault("swept other frequencies than were set")
+        for query, alarm in _ALARMS.items():
+            if self._ask_if_known(query) == "TRUE":
+                raise Fault(alarm)
+        self._require_no_errors()
+        return self._as_asked(real + 1j * imaginary)
+
+    def _errors(self, *commands: str) -> list[str]:
+        """It has no error queue, only the event status register."""
+        status = int(number(self._ask(*commands, "*ESR?")))
+        return [meaning for bit, meaning in _ERROR_BITS.items() if status & bit]
+
+    def _resynchronize(self) -> None:
+        version = tuple(map(int, re.findall(r"\d+", self.identity.firmware)[:2]))
+        if not self.identity.model or (len(version) == 2 and version < _FIRST_VERSION):
+            raise DeviceError(f"The {self} speaks an older protocol. Install 1.6.0 or later.")
+        super()._resynchronize()

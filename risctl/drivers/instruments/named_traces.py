@@ -1,0 +1,47 @@
+"""VNAs whose traces have names. risctl adds its own beside the user's, and removes them."""
+
+import re
+from abc import abstractmethod
+from typing import ClassVar
+
+from risctl.drivers.instruments.scpi_vna import ScpiVna
+
+_PREFIX = "risctl_"
+_SELECT = "CALC1:PAR:SEL"
+
+
+class NamedTraceVna(ScpiVna):
+    text_format = ("FORM", "ASC,0")
+    catalog: ClassVar[str]
+
+    _defined: frozenset[str] = frozenset()
+
+    @abstractmethod
+    def _definition(self, name: str, parameter: str) -> str:
+        """The command that makes a trace."""
+
+    def _define_traces(self) -> None:
+        self._remember(_SELECT)
+        selection = self._undo.get(_SELECT)
+        if selection is None or re.search(f"{_PREFIX}|\"\"|''", selection, re.IGNORECASE):
+            self._undo[_SELECT] = ""  # No trace of the user's was selected.
+        self._delete_traces()
+        for parameter in self._sweep.parameters:
+            self._command(self._definition(_PREFIX + parameter, parameter))
+            self._defined |= {_PREFIX + parameter}
+
+    def _fetch(self, index: int) -> str:
+        name = _PREFIX + self._sweep.parameters[index]
+        return self._ask(f"{_SELECT} '{name}'", "CALC1:DATA? SDATA")
+
+    def _delete_traces(self) -> None:
+        """The catalog also shows those that a killed run left behind."""
+        listed = self._ask_if_known(self.catalog) or " ".join(sorted(self._defined))
+        for name in re.findall(rf"\b{_PREFIX}S[0-9_]+\b", listed, re.IGNORECASE):
+            self._errors(f"CALC1:PAR:DEL '{name}'")
+        self._defined = frozenset()
+
+    def _restore(self) -> None:
+        if _SELECT in self._undo:
+            self._delete_traces()
+        super()._restore()

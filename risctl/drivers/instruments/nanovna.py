@@ -1,0 +1,104 @@
+"""The text shell of the NanoVNA-H and H4, on a serial port."""
+
+import math
+import time
+
+import numpy as np
+
+from risctl.arrays import Complexes, Floats
+from risctl.drivers.instruments.base import SIMULATED_SERIAL, Identity, Vna
+from risctl.drivers.instruments.replies import Fault, Silence, numbers
+from risctl.drivers.port import SerialPort
+from risctl.errors import DeviceError, InputError
+
+_BAUD = 115_200  # USB ignores it.
+_PROMPT = b"ch> "
+_MOST_POINTS = 101  # Of one scan, on the smallest model.
+_COLUMNS = {"S11": 1, "S21": 3}
+_MASK = 7  # The frequency, S11 and S21, as text.
+_LONGEST_POINT_S = 0.1  # At 30 Hz. Not every firmware tells its bandwidth.
+_TOLERANCE_HZ = 2.0
+_POLL_S = 0.05
+
+
+class NanoVna(Vna):
+    dialect = "nanovna"
+
+    def __init__(self, resource: str, timeout_s: float) -> None:
+        super().__init__(resource, Identity("NanoVNA", "NanoVNA"))
+        self._timeout_s = timeout_s
+        self._port: SerialPort | None = SerialPort(resource, _BAUD)
+        self._paused = False
+        try:
+            version = self._reliably(self._version)
+        except DeviceError as error:
+            self._disconnect()
+            raise DeviceError(
+                f"{error} A NanoVNA-H or H4 would answer. The V2 and the LiteVNA speak another "
+                "protocol, and other VNAs need a VISA address."
+            ) from error
+        serial = SIMULATED_SERIAL if version == SIMULATED_SERIAL else ""
+        self.identity = Identity.parse(f"NanoVNA,NanoVNA,{serial},{version}")
+
+    def _set_up(self) -> None:
+        sweep = self._sweep
+        if not set(sweep.parameters) <= set(_COLUMNS):
+            raise InputError("A NanoVNA measures only S11 and S21. Choose one of them.")
+        if (sweep.if_bandwidth_hz, sweep.power_dbm) != (None, None):
+            raise InputError("Set a NanoVNA's bandwidth and power on its screen, not here.")
+
+    def _measure(self) -> Complexes:
+        sweep = self._sweep
+        parts = np.array_split(sweep.frequencies_hz, math.ceil(sweep.points / _MOST_POINTS))
+        rows = np.vstack([self._scan(part) for part in parts])
+        columns = np.array([_COLUMNS[name] for name in sweep.parameters])
+        return (rows[:, columns] + 1j * rows[:, columns + 1]).T
+
+    def _scan(self, frequencies_hz: Floats) -> Floats:
+        count, self._paused = len(frequencies_hz), True
+        command = f"scan {frequencies_hz[0]:.0f} {frequencies_hz[-1]:.0f} {count} {_MASK}"
+        reply = self._ask(command, busy_s=count * _LONGEST_POINT_S)
+        if reply[:1].isalpha():
+            raise DeviceError(
+                f"The {self} refused `{command}`: {reply[:80]!r}. Ask for what this model can do."
+            )
+        rows = numbers(reply.split(), 5 * count).reshape(count, 5)
+        if np.abs(rows[:, 0] - frequencies_hz).max() > _TOLERANCE_HZ:
+            raise Fault("swept other frequencies than were set")
+        return rows
+
+    def _version(self) -> str:
+        # The empty line ends whatever was left half typed.
+        return self._ask("\rversion")
+
+    def _ask(self, query: str, busy_s: float = 0.0) -> str:
+        """What stands between the command's echo and the next prompt."""
+        echo, received = f"{query.strip()}\r\n".encode(), bytearray()
+        allowed_s = self._timeout_s + busy_s
+        try:
+            self._port = self._port or SerialPort(self.resource, _BAUD)
+            self._port.write(f"{query}\r".encode("ascii"))
+            deadline = time.monotonic() + allowed_s
+            while not (received.endswith(_PROMPT) and echo in received):
+                if time.monotonic() > deadline:
+                    raise Silence(f"did not answer `{query.strip()}` in {allowed_s:.3g} s")
+                received += self._port.read(min(_POLL_S, self._timeout_s))
+        except DeviceError as error:
+            self._disconnect()
+            raise Fault(f"could not be reached ({error})") from error
+        return received.rpartition(echo)[2].partition(_PROMPT)[0].decode("latin-1").strip()
+
+    def _resynchronize(self) -> None:
+        """A late scan has the same echo as the next, so another command goes in between."""
+        self._version()
+
+    def _has_changed(self) -> bool:
+        return self._paused
+
+    def _restore(self) -> None:
+        self._ask("resume")
+
+    def _disconnect(self) -> None:
+        port, self._port = self._port, None
+        if port is not None:
+            port.close()

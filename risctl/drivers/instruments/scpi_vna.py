@@ -1,0 +1,103 @@
+"""Channel 1 of a SCPI network analyser: what the makers' dialects have in common."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from risctl.arrays import Complexes
+from risctl.drivers.instruments.base import Vna
+from risctl.drivers.instruments.replies import number, numbers
+from risctl.drivers.instruments.scpi import ScpiInstrument
+from risctl.drivers.instruments.sweep import ports_of
+
+_FREQUENCY_TOLERANCE = 1e-6
+_POWER_TOLERANCE_DB = 0.3
+_SLOWEST_BANDWIDTH_HZ = 10.0
+_POINT_OVERHEAD_S = 1e-4
+_TIME_MARGIN = 2.0
+
+
+class ScpiVna(ScpiInstrument, Vna):
+    """A dialect names its commands here, and defines its traces.
+
+    `arm` holds the settings that make the instrument wait, and `trigger` starts one sweep.
+    Data travels as text, which every model sends over every bus.
+    """
+
+    start = "SENS1:FREQ:STAR"
+    stop = "SENS1:FREQ:STOP"
+    points = "SENS1:SWE:POIN"
+    bandwidth = "SENS1:BWID"
+    power = "SOUR1:POW"
+    sweep_time: ClassVar[str | None] = "SENS1:SWE:TIME?"
+    fewest_points = 1
+    text_format: ClassVar[tuple[str, str]]
+    arm: ClassVar[dict[str, str]]
+    trigger: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def _define_traces(self) -> None:
+        """Make a trace for each of the sweep's parameters."""
+
+    @abstractmethod
+    def _fetch(self, index: int) -> str:
+        """The complex data of the sweep's parameter `index`."""
+
+    def _set_up(self) -> None:
+        self._arm()
+        self._change(*self.text_format)
+        self._change("SENS1:SWE:TYPE", "LIN")
+        # An average must not reach back to an earlier pattern.
+        averaging_is_off = self._change_if_known("SENS1:AVER:STAT", "OFF")
+        self._before_trigger = () if averaging_is_off else ("SENS1:AVER:CLE",)
+        self._set_stimulus()
+        self._define_traces()
+        self._busy_s = self._longest_sweep_s()
+
+    def _arm(self) -> None:
+        for header, value in self.arm.items():
+            self._change(header, value)
+
+    def _measure(self) -> Complexes:
+        self._finish(*self._before_trigger, *self.trigger, busy_s=self._busy_s)
+        count = len(self._sweep.parameters)
+        traces = np.array([numbers(self._fetch(i), 2 * self._swept_points) for i in range(count)])
+        self._require_no_errors()
+        return self._as_asked(traces.view(complex))
+
+    @property
+    def _swept_points(self) -> int:
+        return max(self._sweep.points, self.fewest_points)
+
+    def _as_asked(self, traces: Complexes) -> Complexes:
+        """A model that cannot sweep one point has measured the one frequency twice."""
+        return traces.mean(axis=1, keepdims=True) if self._sweep.points == 1 else traces
+
+    def _set_stimulus(self) -> None:
+        sweep = self._sweep
+        tolerance_hz = _FREQUENCY_TOLERANCE * sweep.stop_hz + 1
+        wanted: list[tuple[str, float, float, str]] = [
+            (self.points, self._swept_points, 0, "the number of points"),
+            (self.start, sweep.start_hz, tolerance_hz, "the start in Hz"),
+            (self.stop, sweep.stop_hz, tolerance_hz, "the stop in Hz"),
+        ]
+        if sweep.power_dbm is not None:
+            wanted.append((self.power, sweep.power_dbm, _POWER_TOLERANCE_DB, "the power in dBm"))
+        # Each of these can move the others, so all are saved before any is changed.
+        self._remember(self.stop, self.start, self.points)
+        for header, value, _, _ in wanted:
+            self._change(header, value)
+        if sweep.if_bandwidth_hz is not None:
+            self._change(self.bandwidth, sweep.if_bandwidth_hz)
+        for setting in wanted:
+            self._require(*setting)
+
+    def _longest_sweep_s(self) -> float:
+        """A corrected reading sweeps from every port in use, and from two at least."""
+        ports = {port for name in self._sweep.parameters for port in ports_of(name)}
+        bandwidth = self._ask_if_known(f"{self.bandwidth}?")
+        bandwidth_hz = max(number(bandwidth), 1.0) if bandwidth else _SLOWEST_BANDWIDTH_HZ
+        stated = self._ask_if_known(self.sweep_time) if self.sweep_time else None
+        estimate_s = self._swept_points * (1 / bandwidth_hz + _POINT_OVERHEAD_S)
+        return _TIME_MARGIN * max(len(ports), 2) * max(estimate_s, number(stated or "0"))

@@ -1,0 +1,222 @@
+"""The simulated bench: what antennas and a voltmeter see of a simulated board."""
+
+import math
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from risctl.arrays import Complexes, Floats
+from risctl.drivers.instruments.sweep import parameter_name
+from risctl.errors import InputError
+from risctl.network.channels import Channels
+from risctl.simulation.board import SimulatedBoard
+from risctl.simulation.couplings import antenna_couplings, network_ports
+from risctl.simulation.device import SimulatedDevice
+from risctl.simulation.setup import SimulationSetup
+from risctl.simulation.truth import BenchTruth
+from risctl.surface.hardware import Hardware
+
+SCENES = ("panel", "metal", "empty")
+SOURCE_W = 1e-3
+NOISE_DB = -20.0
+VOLTMETER_NOISE_VOLTS = 20e-6
+
+# A run, over which the bench drifts by `drift_deg`, is about that of a calibration.
+RUN_READINGS_AN_ELEMENT = 14
+
+PANEL_DELAY_S = 10e-9
+WALL_DELAY_S = 30e-9
+# Between the antennas, and by way of the room: each delay with its share of the leakage.
+_LEAKS = ((2e-9, 0.7), (25e-9, 0.3))
+_VALUES_AT_ONCE = 1 << 20
+
+Ports = tuple[int, int]
+"""The receiving and the sending port of an S-parameter."""
+
+
+class SimulatedBench:
+    """One path by way of the panel, or the paths of a network.
+
+    Its clock moves only by `reading_s` with each reading and by `wait`, so that a run repeats
+    exactly on any machine. The board's bias settles in real time, as the host must wait for it.
+    """
+
+    def __init__(
+        self,
+        board: SimulatedDevice,
+        hardware: Hardware,
+        setup: SimulationSetup,
+        channels: Channels | None = None,
+    ) -> None:
+        self.hardware = hardware
+        self.scene = "panel"
+        self.probe = 0
+        self.readings = 0
+        self.time_s = 0.0
+        self._board = board
+        self._setup = setup
+        self._lock = threading.RLock()
+        self._noise = np.random.default_rng([setup.seed, 0x9015E])
+        self.connect_network(channels)
+
+    def connect_network(self, channels: Channels | None) -> None:
+        """Make these the hidden channels. None is the one path between two antennas."""
+        if channels is not None and channels.elements != self.hardware.elements:
+            raise InputError(
+                f"The channels have {channels.elements} elements and the simulated panel "
+                f"{self.hardware.elements}. Simulate a panel of their size."
+            )
+        if channels is not None and not len(channels.direct):
+            raise InputError("The network has no paths. Give it a link or a cellular user.")
+        with self._lock:
+            random = np.random.default_rng([self._setup.seed, 0xBE9C4])
+            self.size = None if channels is None else (channels.links, channels.users)
+            self._ports = [(2, 1)] if self.size is None else network_ports(*self.size)
+            self._gains = self._initial_gains(channels, random)
+            self._noise_rms = self._noise_of_paths()
+            angles = random.uniform(0, 2 * np.pi, self._gains.shape)
+            self._doppler_hz = self._setup.doppler_hz * np.cos(angles)
+            self.select_path(None)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Each path's S-parameter, when the whole network is on the VNA's ports."""
+        return tuple(parameter_name(*ports) for ports in self._ports)
+
+    @property
+    def port_count(self) -> int:
+        return max(map(max, self._ports))
+
+    def set_scene(self, scene: str) -> None:
+        """Put the panel, a metal plate of its size, or nothing in front of the antennas."""
+        if scene not in SCENES:
+            raise InputError(f"There is no scene {scene!r}. Use {', '.join(SCENES)}.")
+        self.scene = scene
+
+    def move_probe(self, channel: int) -> None:
+        """Put the voltmeter on one of the board's channels."""
+        self.probe = _index(channel, self.hardware.channels, "channel")
+
+    def select_path(self, path: int | None) -> None:
+        """Cable one path to ports 1 and 2 and the power meter. None cables the whole network."""
+        with self._lock:
+            self._selected = _index(path or 0, len(self._ports), "path")
+            pairs = list(enumerate(self._ports)) if path is None else [(path, (2, 1))]
+            self._cabling = {way: p for p, ports in pairs for way in (ports, ports[::-1])}
+            if self.size is None:
+                self._cabling |= {(1, 1): 0, (2, 2): 0}
+
+    def wait(self, seconds: float) -> None:
+        """Move the simulated clock on."""
+        if not 0 <= seconds < math.inf:
+            raise InputError(f"Cannot wait {seconds} s. Give zero or more.")
+        with self._lock:
+            self.time_s += seconds
+
+    def truth(self) -> BenchTruth:
+        """For reports only."""
+        with self._lock:
+            gains = self._gains_now(range(len(self._ports)))
+            return BenchTruth(gains[:, 0], gains[:, 1:], self._noise_rms.copy(), self.size)
+
+    def sweep(self, frequencies_hz: Floats, ports: Sequence[Ports]) -> Complexes:
+        """One reading, shape (ports, frequencies). Ports with no path between them read noise."""
+        with self._lock:
+            paths = [self._cabling.get(each, 0) for each in ports]
+            # An antenna's own echo is the path again, at another reference plane.
+            factors = [(way in self._cabling) * (1j if way[0] == way[1] else 1) for way in ports]
+            return self._read(frequencies_hz, paths, np.array(factors))
+
+    def received_w(self, tuned: bool = True) -> float:
+        """One reading of the power at the end of the selected path, or of the noise beside it."""
+        with self._lock:
+            carrier_hz = np.array([self.hardware.frequency_hz])
+            gain = self._read(carrier_hz, [self._selected], np.array([tuned]))
+            return SOURCE_W * float(abs(gain[0, 0]) ** 2)
+
+    def probe_volts(self) -> float:
+        """One reading of the voltmeter. A one-bit panel has no bias to show."""
+        with self._lock:
+            volts = 0.0
+            if isinstance(self._board, SimulatedBoard):
+                fed = np.flatnonzero(self.hardware.channel_of_element == self.probe)
+                unloaded = self._board.codes[self.probe] * self.hardware.dac.step_volts
+                volts = self._board.bias_volts()[fed[0]] if fed.size else unloaded
+            return float(volts + VOLTMETER_NOISE_VOLTS * self._noise.standard_normal())
+
+    def _initial_gains(self, channels: Channels | None, random: np.random.Generator) -> Complexes:
+        """One row a path: the direct gain, then one gain an element."""
+        if channels is not None:
+            return np.column_stack([channels.direct, channels.cascaded])
+        couplings = antenna_couplings(self.hardware, self._setup, random)
+        leakage = _rms(couplings) * _amplitude(self._setup.leakage_db)
+        return np.append(leakage * np.exp(2j * np.pi * random.random()), couplings)[None]
+
+    def _noise_of_paths(self) -> Floats:
+        setup, gains = self._setup, self._gains
+        if setup.snr_db is not None:
+            return np.linalg.norm(gains, axis=1) / _amplitude(setup.snr_db)
+        if setup.noise_floor_db is not None:
+            return np.full(len(gains), _amplitude(setup.noise_floor_db))
+        level_db = NOISE_DB if setup.noise_db is None else setup.noise_db
+        return np.full(len(gains), _rms(gains[:, 1:]) * _amplitude(level_db))
+
+    def _drift(self) -> complex:
+        runs = self.readings / (RUN_READINGS_AN_ELEMENT * self.hardware.elements)
+        return complex(np.exp(1j * math.radians(self._setup.drift_deg) * runs))
+
+    def _gains_now(self, paths: Sequence[int]) -> Complexes:
+        gains = self._gains[paths] * self._drift()
+        if self._setup.doppler_hz:
+            gains *= np.exp(2j * np.pi * self.time_s * self._doppler_hz[paths])
+        return gains
+
+    def _read(self, frequencies_hz: Floats, paths: list[int], factors: Complexes) -> Complexes:
+        self.readings += 1
+        self.time_s += self._setup.reading_s
+        gains = self._gains_now(paths)
+        count = math.ceil(len(frequencies_hz) * self.hardware.elements / _VALUES_AT_ONCE)
+        parts = np.array_split(frequencies_hz, min(count, len(frequencies_hz)))
+        clean = factors[:, None] * np.hstack([self._response(part, gains) for part in parts])
+        noise_rms = self._noise_rms[paths, None]
+        if self._setup.reading_snr_db is not None:
+            noise_rms = np.hypot(noise_rms, np.abs(clean) / _amplitude(self._setup.reading_snr_db))
+        noise = self._noise.standard_normal((len(paths), 2 * len(frequencies_hz))).view(complex)
+        return clean + noise_rms * math.sqrt(0.5) * noise
+
+    def _response(self, frequencies_hz: Floats, gains: Complexes) -> Complexes:
+        direct, cascaded = gains[:, :1], gains[:, 1:]
+        if self.scene == "panel":
+            echo = np.einsum("pm,fm->pf", cascaded, self._board.reflection(frequencies_hz))
+        else:
+            plate = -cascaded.sum(axis=1, keepdims=True) * (self.scene == "metal")
+            echo = np.repeat(plate, len(frequencies_hz), axis=1)
+        if self.size is not None:
+            return direct + echo
+
+        def delayed(delay_s: float) -> Complexes:
+            return np.exp(-2j * np.pi * delay_s * (frequencies_hz - self.hardware.frequency_hz))
+
+        total = echo * delayed(PANEL_DELAY_S)
+        for delay_s, share in _LEAKS:
+            total += direct * share * delayed(delay_s)
+        # The panel and the plate hide the wall, so subtracting the empty scene cannot remove it.
+        if self.scene == "empty" and self._setup.wall_db is not None:
+            wall = _rms(cascaded) * _amplitude(self._setup.wall_db) * self._drift()
+            total += wall * delayed(WALL_DELAY_S)
+        return total
+
+
+def _amplitude(level_db: float) -> float:
+    return float(10 ** (level_db / 20))
+
+
+def _rms(values: Complexes) -> float:
+    return float(np.sqrt(np.mean(np.abs(values) ** 2)))
+
+
+def _index(value: int, count: int, name: str) -> int:
+    if value not in range(count):
+        raise InputError(f"The simulated bench has no {name} {value}. Use 0 to {count - 1}.")
+    return int(value)

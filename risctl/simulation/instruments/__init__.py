@@ -1,0 +1,1 @@
+"""Simulated instruments. Each takes its own dialect and rejects the others."""

@@ -1,0 +1,160 @@
+"""A simulated multimeter, two power meters and a spectrum analyser."""
+
+import math
+from typing import Any
+
+from risctl.simulation.instruments.faults import Reading
+from risctl.simulation.instruments.scpi import SimulatedScpi, as_text
+from risctl.simulation.instruments.syntax import Choice, Real, Rejection, Switch
+
+_MEASURING_S = 0.02
+_OVERLOAD = 9.9e37
+_OVER_RANGE = 1.2
+_ANY_FREQUENCY = Real(9e3, 2e13)
+_TRIGGER = Choice("IMMediate", "BUS", "EXTernal")
+_COUNT = Real(1, 1024, whole=True)
+
+
+def _dbm(power_w: float) -> float:
+    return 10 * math.log10(max(power_w, 1e-300)) + 30
+
+
+class SimulatedDmm(SimulatedScpi):
+    maker_and_model = "Keysight Technologies,34461A"
+
+    def _define(self) -> None:
+        volts = "[SENSe:]VOLTage[:DC]"
+        functions = Choice("VOLTage[:DC]", "VOLTage:AC", "RESistance", quoted=True)
+        self._setting("[SENSe:]FUNCtion", "function", functions, "VOLT")
+        self._setting(f"{volts}:RANGe", "range", Real(0.1, 1000), 10.0)
+        self._setting(f"{volts}:RANGe:AUTO", "autorange", Switch(), True)
+        self._setting(f"{volts}:NPLCycles", "cycles", Real(0.02, 100), 10.0)
+        self._setting(f"{volts}:IMPedance:AUTO", "high_impedance", Switch(), False)
+        self._setting(f"{volts}:NULL[:STATe]", "null", Switch(), False)
+        self._setting("TRIGger:SOURce", "source", _TRIGGER, "IMM")
+        self._setting("TRIGger:COUNt", "triggers", _COUNT, 1)
+        self._setting("SAMPle:COUNt", "samples", _COUNT, 1)
+        self._on("CONFigure[:VOLTage]:DC", self._configure)
+        self._on("MEASure[:VOLTage]:DC?", self._measure)
+        self._on("READ?", self._read)
+
+    def _set(self, name: str, value: Any) -> None:
+        super()._set(name, value)
+        if name == "range":
+            self.settings["autorange"] = False
+
+    def _configure(self, text: str) -> None:
+        self.reset()
+        if (limit := text.partition(",")[0].strip().upper()) not in ("", "DEF", "AUTO"):
+            self._set("range", Real(0.1, 1000).parse(limit))
+
+    def _measure(self, text: str) -> Reading:
+        self._configure(text)
+        return self._read(text)
+
+    def _read(self, text: str) -> Reading:
+        settings = self.settings
+        if settings["source"] != "IMM":
+            raise Rejection(-221)
+        limit = math.inf if settings["autorange"] else _OVER_RANGE * settings["range"]
+        count = min(settings["samples"] * settings["triggers"], int(_COUNT.high))
+        direct = settings["function"] == "VOLT"
+        values = (direct * self.bench.probe_volts() for _ in range(count))
+        return as_text(*(volts if abs(volts) <= limit else _OVERLOAD for volts in values))
+
+
+class _SimulatedSensor(SimulatedScpi):
+    """Its frequency only picks a correction: it measures whatever arrives."""
+
+    def _define(self) -> None:
+        self._setting("[SENSe1:]FREQuency", "frequency", _ANY_FREQUENCY, 50e6)
+        self._setting("[SENSe1:]AVERage:COUNt", "averages", _COUNT, 4)
+        self._setting("INITiate1:CONTinuous", "continuous", Switch(), True)
+        self._setting("TRIGger1:SOURce", "source", _TRIGGER, "IMM")
+        self._setting("UNIT1:POWer", "unit", Choice("DBM", "W"), "DBM")
+        self._on("INITiate1[:IMMediate]", self._initiate)
+        self._on("FETCh1?", self._fetch)
+
+    def _initiate(self, text: str) -> None:
+        if self.settings["continuous"]:
+            raise Rejection(-213)
+        if self.settings["source"] == "IMM":
+            self._start(self.bench.received_w(), _MEASURING_S)
+
+    def _fetch(self, text: str) -> Reading:
+        if self.settings["continuous"]:
+            self._result = self.bench.received_w()
+        power_w = self._finished()
+        return as_text(power_w if self.settings["unit"] == "W" else _dbm(power_w))
+
+
+class SimulatedKeysightMeter(_SimulatedSensor):
+    maker_and_model = "Keysight Technologies,N1913A"
+
+    def _define(self) -> None:
+        super()._define()
+        self._defaults["continuous"] = False
+        self._on("READ1?", self._read)
+        self._on("MEASure1?", self._measure)
+
+    def _read(self, text: str) -> Reading:
+        self._initiate(text)
+        self._wait()
+        return self._fetch(text)
+
+    def _measure(self, text: str) -> Reading:
+        self.settings |= {"continuous": False, "source": "IMM"}
+        return self._read(text)
+
+
+class SimulatedNrp(_SimulatedSensor):
+    maker_and_model = "ROHDE&SCHWARZ,NRP18S"
+    no_error = '0,"No error"'
+
+    def _define(self) -> None:
+        super()._define()
+        self._defaults["unit"] = "W"
+        self._setting("[SENSe1:]FUNCtion", "function", Choice("POWer:AVG", quoted=True), "POW:AVG")
+        self._setting("[SENSe1:]AVERage:TCONtrol", "filter", Choice("MOVing", "REPeat"), "MOV")
+        self._setting("FORMat[:DATA]", "format", Choice("ASCii", "ASCii,0"), "ASC,0")
+        self._on("STATus:OPERation:CONDition?", lambda _: str(16 * self._polled_busy()))
+
+
+class SimulatedAnalyser(SimulatedScpi):
+    maker_and_model = "Rohde&Schwarz,FSV-7"
+    no_error = '0,"No error"'
+
+    def _define(self) -> None:
+        self._setting("[SENSe:]FREQuency:CENTer", "centre", _ANY_FREQUENCY, 1e9)
+        self._setting("[SENSe:]FREQuency:SPAN", "span", Real(0, _ANY_FREQUENCY.high), 1e8)
+        self._setting("[SENSe:]BANDwidth[:RESolution]", "bandwidth", Real(1, 1e7), 3e6)
+        self._setting("INITiate:CONTinuous", "continuous", Switch(), True)
+        self._setting("UNIT:POWer", "unit", Choice("DBM", "W"), "DBM")
+        self._setting("DISPlay:TRACe1:MODE", "trace", Choice("WRITe", "MAXHold"), "WRIT")
+        self._setting("CALCulate:MARKer1[:STATe]", "marker", Switch(), False)
+        self._on("[SENSe:]SWEep:TIME?", lambda _: str(_MEASURING_S))
+        self._on("INITiate[:IMMediate]", lambda _: self._sweep())
+        self._on("CALCulate:MARKer1:MAXimum[:PEAK]", lambda _: self._set("marker", True))
+        self._on("CALCulate:MARKer1:X?", lambda _: as_text(self._peak()[0]))
+        self._on("CALCulate:MARKer1:Y?", self._level)
+
+    def _sweep(self) -> None:
+        carrier_hz, centre_hz = self.bench.hardware.frequency_hz, self.settings["centre"]
+        tuned = abs(carrier_hz - centre_hz) <= self.settings["span"] / 2
+        peak = (carrier_hz if tuned else centre_hz, self.bench.received_w(tuned))
+        self._wait()
+        if self.settings["trace"] == "MAXH" and self._result is not None:
+            peak = max(peak, self._result, key=lambda each: each[1])
+        self._start(peak, _MEASURING_S)
+
+    def _peak(self) -> tuple[float, float]:
+        if not self.settings["marker"]:
+            raise Rejection(-221)
+        if self.settings["continuous"]:
+            self._sweep()
+            self._wait()
+        return self._finished()
+
+    def _level(self, text: str) -> Reading:
+        power_w = self._peak()[1]
+        return as_text(power_w if self.settings["unit"] == "W" else _dbm(power_w))

@@ -1,0 +1,145 @@
+"""What the simulated SCPI network analysers share: channel 1, its sweep and its traces."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from risctl.arrays import Complexes, Floats
+from risctl.drivers.instruments.sweep import ports_of
+from risctl.errors import InputError
+from risctl.simulation.bench import Ports
+from risctl.simulation.instruments.faults import Reading
+from risctl.simulation.instruments.scpi import SimulatedScpi, as_text
+from risctl.simulation.instruments.syntax import Choice, Real, Rejection, Switch, short_form
+
+_RETRACE_S = 0.01
+
+
+class SimulatedVna(SimulatedScpi):
+    """`settings["traces"]` holds the name and the ports of each trace."""
+
+    band_hz: ClassVar[tuple[float, float]]
+    point_range: ClassVar[tuple[int, int]]
+    ports: ClassVar[int]
+    clamps: ClassVar[bool] = True
+
+    def reset(self) -> None:
+        super().reset()
+        self._average: tuple[int, dict[Ports, Complexes]] = (0, {})
+
+    def _define_stimulus(self, start: str, stop: str, points: str, bandwidth: str) -> None:
+        band = Real(*self.band_hz, self.clamps)
+        self._setting(start, "start", band, self.band_hz[0])
+        self._setting(stop, "stop", band, self.band_hz[1])
+        self._setting(points, "points", Real(*self.point_range, self.clamps, whole=True), 201)
+        self._setting(bandwidth, "bandwidth", Real(1, 1e6, self.clamps), 1e4)
+
+    def _define(self) -> None:
+        sense, level = "[SENSe1:]", Real(-60, 10, self.clamps)
+        ends = (f"{sense}FREQuency:STARt", f"{sense}FREQuency:STOP")
+        for bandwidth in ("BWIDth", "BANDwidth"):
+            self._define_stimulus(*ends, f"{sense}SWEep:POINts", f"{sense}{bandwidth}[:RESolution]")
+        width = Real(0, self.band_hz[1], self.clamps)
+        self._on(f"{sense}FREQuency:CENTer", lambda text: self._centre(width.parse(text), None))
+        self._on(f"{sense}FREQuency:SPAN", lambda text: self._centre(None, width.parse(text)))
+        self._on(f"{sense}FREQuency:CENTer?", lambda _: width.show(self._frequencies_hz().mean()))
+        self._on(f"{sense}FREQuency:SPAN?", lambda _: width.show(np.ptp(self._frequencies_hz())))
+        self._setting(f"{sense}SWEep:TYPE", "type", Choice("LINear", "LOGarithmic"), "LIN")
+        self._setting(f"{sense}AVERage[:STATe]", "averaging", Switch(), False)
+        self._setting(f"{sense}AVERage:COUNt", "averages", Real(1, 999, whole=True), 16)
+        self._on(f"{sense}AVERage:CLEar", lambda _: self._clear_average())
+        self._on(f"{sense}CORRection[:STATe]?", lambda _: "0")
+        self._setting("SOURce1:POWer[:LEVel]", "power", level, -5.0)
+        self._setting("FORMat:BORDer", "order", Choice("NORMal", "SWAPped"), "NORM")
+        self._on("SYSTem:PRESet", lambda _: self.reset())
+        self._on("ABORt", lambda _: self._abort())
+
+    def _set(self, name: str, value: Any) -> None:
+        """Moving one end of the sweep past the other takes that one along."""
+        super()._set(name, value)
+        if name in ("start", "stop") and self.settings["start"] > self.settings["stop"]:
+            self.settings["start"] = self.settings["stop"] = value
+        if name in ("start", "stop", "points", "type", "traces"):
+            self._result = self._under_way = None
+            self._clear_average()
+
+    def _centre(self, centre_hz: float | None, span_hz: float | None) -> None:
+        (low, high), start, stop = self.band_hz, self.settings["start"], self.settings["stop"]
+        centre_hz = min(max((start + stop) / 2 if centre_hz is None else centre_hz, low), high)
+        half_hz = (stop - start if span_hz is None else span_hz) / 2
+        half_hz = min(half_hz, centre_hz - low, high - centre_hz)
+        self._set("start", centre_hz - half_hz)
+        self._set("stop", centre_hz + half_hz)
+
+    def _abort(self) -> None:
+        self._under_way = None
+
+    def _clear_average(self) -> None:
+        self._average = (0, {})
+
+    def _frequencies_hz(self) -> Floats:
+        space = np.geomspace if self.settings["type"] == "LOG" else np.linspace
+        return space(self.settings["start"], self.settings["stop"], self.settings["points"])
+
+    def _sweep_s(self) -> float:
+        return float(self.settings["points"] / self.settings["bandwidth"] + _RETRACE_S)
+
+    def _ports_of(self, parameter: str) -> Ports:
+        try:
+            ports = ports_of(parameter)
+        except InputError:
+            raise Rejection(-224) from None
+        if max(ports) > self.ports:
+            raise Rejection(-224)
+        return ports
+
+    def _sweep(self) -> None:
+        """With averaging on, earlier sweeps stay in the result until it is cleared."""
+        wanted = list(dict.fromkeys(ports for _, ports in self.settings["traces"]))
+        if not wanted:
+            return
+        result = dict(zip(wanted, self.bench.sweep(self._frequencies_hz(), wanted), strict=True))
+        count, earlier = self._average
+        count = min(count + 1, self.settings["averages"]) if self.settings["averaging"] else 1
+        if count > 1:
+            result = {key: old + (result[key] - old) / count for key, old in earlier.items()}
+        self._average = (count, result)
+        self._start(result, self._sweep_s())
+
+    def _free_running(self) -> bool:
+        raise NotImplementedError
+
+    def _trace(self, name: str | int) -> Complexes:
+        ports = dict(self.settings["traces"]).get(name)
+        if ports is None:
+            raise Rejection(-221)
+        if self._free_running():
+            self._run_on()
+        return self._finished()[ports]
+
+    def _run_on(self) -> None:
+        """A free-running sweep ends when it ends, whatever the host has changed meanwhile."""
+        if self._result is not None:
+            self._finished()
+        if self._result is None or self._under_way is None:
+            self._sweep()
+            self._wait()
+            self._start(self._result, self._sweep_s())
+
+    def _selected_data(self, form: str) -> bytes:
+        trace = self._trace(self.settings["selected"])
+        if short_form(form, "SDATa", "FDATa") == "SDAT":
+            return self._formatted(trace.view(float))
+        return self._formatted(20 * np.log10(np.maximum(np.abs(trace), 1e-20)))
+
+    def _width_bytes(self) -> int | None:
+        """Of a binary number. None for text."""
+        raise NotImplementedError
+
+    def _formatted(self, values: Floats) -> bytes:
+        if (width := self._width_bytes()) is None:
+            return as_text(*values.tolist())
+        order = "<" if self.settings["order"] == "SWAP" else ">"
+        payload = values.astype(f"{order}f{width}").tobytes()
+        digits = len(str(len(payload)))
+        return Reading(f"#{digits}{len(payload)}".encode() + payload)
