@@ -19,10 +19,12 @@ class ByteDevice(Protocol):
 
 
 class SimulatedCable:
-    """A `Port` on a device in this process. A read never waits: silence is a time-out at once.
+    """A `Port` on a device in this process, with a simulated clock.
 
-    A late byte, with all that follow it, is held back until the host next writes, which it does
-    only after a time-out. `faults` counts what was injected, by kind.
+    A read never waits: silence is a time-out at once, and `waited_s` adds up what those would
+    have taken. A late byte, with all that follow it, is held back until the host next writes.
+    `faults` counts what was injected, by kind. A cable that comes out stays out until
+    `plugged_in` is set again.
     """
 
     def __init__(self, device: ByteDevice, setup: SimulationSetup, name: str = "sim://") -> None:
@@ -31,6 +33,7 @@ class SimulatedCable:
         self.faults: Counter[str] = Counter()
         self.bytes_written = 0
         self.writes = 0
+        self.waited_s = 0.0
         self._device = device
         self._setup = setup
         self._random = random.Random(setup.seed)
@@ -42,23 +45,25 @@ class SimulatedCable:
         self.writes += 1
         prompt, late = self._damage(data)
         prompt, self._late_to_board = self._late_to_board + prompt, late
-        if self._random.random() < self._setup.resets:
-            self.faults["reset"] += 1
-            # One past the end is a reset after the request was carried out, before its reply.
-            cut = self._random.randint(0, len(prompt) + 1)
-            self._device.receive(prompt[:cut])
+        if self._strikes("unplugged", self._setup.unplugs):
+            self._deliver_part(prompt)
+            self.plugged_in = False
+            self._late_to_board = self._late_to_host = self._arrived = b""
+            return
+        noise = self._noise() if self._strikes("boot noise", self._setup.boot_noise) else b""
+        if self._strikes("reset", self._setup.resets):
+            prompt = self._deliver_part(prompt)
             self._device.reset()
-            noise = self._random.randbytes(self._random.randint(0, _MAX_BOOT_NOISE))
-            reply = noise + self._device.receive(prompt[cut:])
-        else:
-            reply = self._device.receive(prompt)
-        prompt, late = self._damage(reply)
+            noise += self._noise()
+        prompt, late = self._damage(noise + self._device.receive(prompt))
         self._arrived += self._late_to_host + prompt
         self._late_to_host = late
 
     def read(self, timeout_s: float) -> bytes:
         self._require_plugged_in()
         data, self._arrived = self._arrived, b""
+        if not data:
+            self.waited_s += timeout_s
         return data
 
     def close(self) -> None:
@@ -67,6 +72,22 @@ class SimulatedCable:
     def _require_plugged_in(self) -> None:
         if not self.plugged_in:
             raise DeviceError(f"Lost {self.name} (unplugged). Check the cable.")
+
+    def _strikes(self, fault: str, chance: float) -> bool:
+        struck = self._random.random() < chance
+        if struck:
+            self.faults[fault] += 1
+        return struck
+
+    def _deliver_part(self, data: bytes) -> bytes:
+        """Let the board have the start of `data`, lose its reply, and return the rest."""
+        # Half the time all of it, since a request that is carried out unanswered is the hard case.
+        cut = min(self._random.randint(0, 2 * len(data)), len(data))
+        self._device.receive(data[:cut])
+        return data[cut:]
+
+    def _noise(self) -> bytes:
+        return self._random.randbytes(self._random.randint(1, _MAX_BOOT_NOISE))
 
     def _damage(self, data: bytes) -> tuple[bytes, bytes]:
         """`data` as it arrives: the part that is in time, and the part that is late."""
