@@ -11,16 +11,15 @@ import numpy as np
 from risctl.arrays import Complexes, Floats, Ints
 from risctl.firmware_interface import messages
 from risctl.firmware_interface.frames import Frame, FrameDecoder
-from risctl.firmware_interface.messages import Feature, Identity, Opcode, Source, Status
+from risctl.firmware_interface.gateware.design import identity_of
+from risctl.firmware_interface.messages import Feature, Opcode, Source, Status
 from risctl.simulation.panel import SimulatedPanel
 from risctl.simulation.setup import SimulationDescription, SimulationSetup
 from risctl.surface.hardware import Hardware
 
-TABLE_BITS = 4
-MAX_PAYLOAD = 512
-
-# The bias filter is first-order, and within 0.1 % of a step after the settling time.
-_TIME_CONSTANTS_TO_SETTLE = math.log(1000)
+# The bias filter is first-order, and within 0.1 % of a step after the settling time. That last
+# part is left out, or a seeded run would depend on how much longer than that the host waited.
+_SETTLED = 1e-3
 
 
 class _Refusal(Exception):
@@ -29,25 +28,20 @@ class _Refusal(Exception):
 
 
 class SimulatedBoard:
-    """`codes` holds what is latched on each channel, and `latches` counts the patterns."""
+    """`clock` gives the time in seconds, for the settling of the bias and for the watchdog."""
 
-    def __init__(self, hardware: Hardware, setup: SimulationSetup) -> None:
+    def __init__(
+        self,
+        hardware: Hardware,
+        setup: SimulationSetup,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.panel = SimulatedPanel(hardware, setup)
-        self.identity = Identity(
-            version=messages.PROTOCOL_VERSION,
-            features=Feature.SIMULATED,
-            channels=hardware.channels,
-            dac_bits=hardware.dac.bits,
-            table_bits=TABLE_BITS,
-            max_payload=MAX_PAYLOAD,
-            lowest_code=hardware.lowest_code,
-            highest_code=hardware.highest_code,
-            safe_code=hardware.safe_code,
-            full_scale_mv=round(1000 * hardware.dac.full_scale_volts),
-            watchdog_ms=0,
-            serial=self.panel.serial,
+        self.identity = identity_of(hardware)._replace(
+            features=Feature.SIMULATED, serial=self.panel.serial
         )
-        self.latches = 0
+        self._clock = clock
+        self._latches = 0
         description = SimulationDescription(setup=setup, hardware=hardware)
         self._description = description.model_dump_json(exclude_defaults=True).encode()
         self._lock = threading.RLock()
@@ -64,35 +58,64 @@ class SimulatedBoard:
         }
         self.reset()
 
+    @property
+    def codes(self) -> Ints:
+        """What is latched on each channel."""
+        self._run_watchdog()
+        return self._codes
+
+    @property
+    def latches(self) -> int:
+        """How many patterns have been latched, those of power-up apart."""
+        self._run_watchdog()
+        return self._latches
+
     def reset(self) -> None:
         """Power up: every memory holds the safe code."""
         with self._lock:
-            self.codes = np.full(self.identity.channels, self.identity.safe_code)
-            self._staged = self.codes.copy()
-            self._tables = np.tile(self.codes, (1 << TABLE_BITS, 1))
+            self._codes = np.full(self.identity.channels, self.identity.safe_code)
+            self._staged = self._codes.copy()
+            self._tables = np.tile(self._codes, (1 << self.identity.table_bits, 1))
             self._source = Source.POWER_UP
-            self._decoder = FrameDecoder(MAX_PAYLOAD)
-            self._volts_at_latch = self.panel.bias_volts(self.codes)
-            self._latched_at = time.monotonic()
+            self._decoder = FrameDecoder(self.identity.max_payload)
+            self._volts_at_latch = self.panel.bias_volts(self._codes)
+            self._latched_at_s = self._heard_at_s = self._clock()
 
     def receive(self, data: bytes) -> bytes:
         """Take bytes from the host and return the bytes that the board sends back."""
         with self._lock:
-            frames = self._decoder.feed(data)
-            return b"".join(self._answer(f) for f in frames if not f.opcode & messages.REPLY)
+            self._run_watchdog()
+            requests = [f for f in self._decoder.feed(data) if not f.opcode & messages.REPLY]
+            if requests:
+                self._heard_at_s = self._clock()
+            return b"".join(map(self._answer, requests))
 
     def bias_volts(self) -> Floats:
         """The real bias of each element at this instant, settled or not."""
         with self._lock:
-            target = self.panel.bias_volts(self.codes)
-            settling_s = self.panel.hardware.bias.settling_s
-            elapsed = (time.monotonic() - self._latched_at) / settling_s if settling_s else math.inf
-            remaining = math.exp(-_TIME_CONSTANTS_TO_SETTLE * elapsed)
-            return target + remaining * (self._volts_at_latch - target)
+            self._run_watchdog()
+            return self._bias_volts_at(self._clock())
 
-    def reflection(self) -> Complexes:
-        """What each element reflects at this instant."""
-        return self.panel.reflection(self.bias_volts())
+    def reflection(self, frequencies_hz: Floats | None = None) -> Complexes:
+        """What each element reflects at this instant: (M,), or (F, M) at F frequencies."""
+        return self.panel.reflection(self.bias_volts(), frequencies_hz)
+
+    def _bias_volts_at(self, time_s: float) -> Floats:
+        target = self.panel.bias_volts(self._codes)
+        settling_s = self.panel.hardware.bias.settling_s
+        elapsed = (time_s - self._latched_at_s) / settling_s if settling_s else math.inf
+        remaining = max(_SETTLED ** max(elapsed, 0) - _SETTLED, 0) / (1 - _SETTLED)
+        return target + remaining * (self._volts_at_latch - target)
+
+    def _run_watchdog(self) -> None:
+        """Needs no thread: whoever next looks at the board finds that it acted when it was due."""
+        if not self.identity.watchdog_ms:
+            return
+        with self._lock:
+            due_s = self._heard_at_s + self.identity.watchdog_ms / 1000
+            if self._source == Source.HOST and self._clock() >= due_s:
+                self._staged[:] = self.identity.safe_code
+                self._latch(Source.WATCHDOG, due_s)
 
     def _answer(self, frame: Frame) -> bytes:
         try:
@@ -109,12 +132,13 @@ class SimulatedBoard:
 
     def _status(self, payload: bytes) -> bytes:
         _require(not payload, Status.BAD_LENGTH)
-        return messages.STATUS_REPLY.pack(messages.pattern_crc(self.codes), self._source)
+        return messages.STATUS_REPLY.pack(messages.pattern_crc(self._codes), self._source)
 
     def _read(self, payload: bytes) -> bytes:
         first, count = _fields(messages.READ_REQUEST, payload)
-        _require(first + count <= len(self.codes) and 2 * count < MAX_PAYLOAD, Status.BAD_INDEX)
-        return messages.pack_codes(self.codes[first : first + count])
+        _require(first + count <= len(self._codes), Status.BAD_INDEX)
+        _require(2 * count < self.identity.max_payload, Status.BAD_INDEX)
+        return messages.pack_codes(self._codes[first : first + count])
 
     def _stage(self, payload: bytes) -> bytes:
         (first,), codes = _header_and_codes(messages.STAGE_HEADER, payload)
@@ -130,12 +154,12 @@ class SimulatedBoard:
     def _commit(self, payload: bytes) -> bytes:
         (crc,) = _fields(messages.PATTERN_CRC, payload)
         _require(messages.pattern_crc(self._staged) == crc, Status.PATTERN_MISMATCH)
-        return self._latch(Source.HOST)
+        return self._latch(Source.HOST, self._clock())
 
     def _apply(self, payload: bytes) -> bytes:
-        size, count = messages.APPLY_HEADER.size, len(self.codes)
+        size, count = messages.APPLY_HEADER.size, len(self._codes)
         bits, crc = _fields(messages.APPLY_HEADER, payload[:size])
-        _require(1 <= bits <= TABLE_BITS, Status.BAD_INDEX)
+        _require(1 <= bits <= self.identity.table_bits, Status.BAD_INDEX)
         _require(len(payload) - size == messages.packed_length(count, bits), Status.BAD_LENGTH)
         states = messages.unpack_states(payload[size:], count, bits)
         self._staged = self._tables[states, np.arange(count)]
@@ -144,11 +168,11 @@ class SimulatedBoard:
     def _safe(self, payload: bytes) -> bytes:
         _require(not payload, Status.BAD_LENGTH)
         self._staged[:] = self.identity.safe_code
-        return self._latch(Source.SAFE)
+        return self._latch(Source.SAFE, self._clock())
 
     def _describe(self, payload: bytes) -> bytes:
         (offset,) = _fields(messages.DESCRIBE_REQUEST, payload)
-        return self._description[offset : offset + MAX_PAYLOAD - 1]
+        return self._description[offset : offset + self.identity.max_payload - 1]
 
     def _store(self, memory: Ints, first: int, codes: Ints) -> None:
         _require(first + len(codes) <= len(memory), Status.BAD_INDEX)
@@ -156,11 +180,11 @@ class SimulatedBoard:
         _require(bool(allowed.all()), Status.CODE_OUT_OF_LIMITS)
         memory[first : first + len(codes)] = codes
 
-    def _latch(self, source: Source) -> bytes:
-        self._volts_at_latch, self._latched_at = self.bias_volts(), time.monotonic()
-        self.codes, self._source = self._staged.copy(), source
-        self.latches += 1
-        return messages.PATTERN_CRC.pack(messages.pattern_crc(self.codes))
+    def _latch(self, source: Source, time_s: float) -> bytes:
+        self._volts_at_latch, self._latched_at_s = self._bias_volts_at(time_s), time_s
+        self._codes, self._source = self._staged.copy(), source
+        self._latches += 1
+        return messages.PATTERN_CRC.pack(messages.pattern_crc(self._codes))
 
 
 def _require(condition: bool, otherwise: Status) -> None:

@@ -1,0 +1,108 @@
+"""The gateware in Amaranth's simulator, reached only through its pins. Needs the extra `fpga`."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from amaranth.sim import Simulator
+
+from risctl.firmware_interface.frames import DELIMITER
+from risctl.firmware_interface.gateware.design import RESET_WAIT_S, Design
+from risctl.firmware_interface.gateware.top import Top
+from risctl.simulation.dac81416 import DacChainModel
+
+
+class SimulatedGateware:
+    """A `Port` on the UART pins, with `dacs` on the SPI pins. It starts at power-up.
+
+    Time passes only in `read` and `sleep`. `baud` is the host's, which may differ from the
+    design's. `written_at_s` is the end of the last stop bit that the host sent.
+    """
+
+    name = "the simulated gateware"
+
+    def __init__(self, design: Design, baud: float | None = None) -> None:
+        self.dacs = DacChainModel(design.dacs, design.identity.dac_bits)
+        self.written_at_s = 0.0
+        self._design = design
+        self._bit_s = 1 / (baud or design.baud)
+        self._top = Top(design)
+        self._to_board: deque[int] = deque()
+        self._to_host = bytearray()
+        self._delimiters_owed = 0
+        self._active_at_s = 0.0
+        self._simulator = Simulator(self._top)
+        self._simulator.add_clock(1 / design.clock_hz, domain=self._top.domain)
+        for bench in (self._send, self._listen, self._watch_dacs):
+            self._simulator.add_testbench(bench, background=True)
+
+    @property
+    def now_s(self) -> float:
+        # Amaranth 0.5 has no public way to ask for the time. Its engine counts femtoseconds.
+        return self._simulator._engine.now * 1e-15
+
+    def start_up(self) -> None:
+        """Run until the DACs' start-up sequence is over."""
+        design = self._design
+        clearing_s = (design.outputs << design.identity.table_bits) / design.clock_hz
+        self._run_until_quiet(2 * RESET_WAIT_S + clearing_s, lambda: False)
+
+    def write(self, data: bytes) -> None:
+        self._to_board.extend(data)
+        self._delimiters_owed += data.count(DELIMITER)
+
+    def read(self, timeout_s: float) -> bytes:
+        """Run until every frame is answered, or the pins rest for longer than any job takes."""
+        board = self._design.identity
+        longest_job_s = (8 * max(board.channels, board.max_payload) + 100) / self._design.clock_hz
+        self._run_until_quiet(
+            longest_job_s + 12 * self._bit_s,
+            lambda: self._delimiters_owed <= 0 and bool(self._to_host),
+        )
+        data, self._delimiters_owed = bytes(self._to_host), 0
+        self._to_host.clear()
+        return data
+
+    def sleep(self, seconds: float) -> None:
+        until_s = self.now_s + seconds
+        while self.now_s < until_s:
+            self._simulator.advance()
+
+    def close(self) -> None:
+        """Nothing to release."""
+
+    def _run_until_quiet(self, quiet_s: float, finished: Callable[[], bool]) -> None:
+        self._active_at_s = self.now_s
+        while not finished() and self.now_s < self._active_at_s + quiet_s:
+            self._simulator.advance()
+
+    async def _send(self, context: Any) -> None:
+        while True:
+            if not self._to_board:
+                await context.delay(self._bit_s)
+                continue
+            framed = 1 << 9 | self._to_board.popleft() << 1
+            for place in range(10):
+                context.set(self._top.rx, framed >> place & 1)
+                await context.delay(self._bit_s)
+            self._active_at_s = self.written_at_s = self.now_s
+
+    async def _listen(self, context: Any) -> None:
+        while True:
+            await context.negedge(self._top.tx)
+            await context.delay(self._bit_s / 2)
+            framed = 0
+            for place in range(9):
+                await context.delay(self._bit_s)
+                framed |= context.get(self._top.tx) << place
+            if framed >> 8:
+                self._to_host.append(framed & 0xFF)
+                self._delimiters_owed -= self._to_host.endswith(DELIMITER)
+            self._active_at_s = self.now_s
+
+    async def _watch_dacs(self, context: Any) -> None:
+        top = self._top
+        while True:
+            pins = await context.changed(top.cs_n, top.sclk, top.sdi, top.ldac_n)
+            self._active_at_s = self.now_s
+            self.dacs.drive(self.now_s, *pins)
