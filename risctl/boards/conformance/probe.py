@@ -1,0 +1,152 @@
+"""What the checks do to a board, and how they say that it broke a rule."""
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from risctl.arrays import Floats, Ints
+from risctl.drivers.board_driver import BoardDriver
+from risctl.drivers.link import Link, RefusedError
+from risctl.drivers.port import arrivals
+from risctl.errors import InputError
+from risctl.firmware_interface import messages
+from risctl.firmware_interface.frames import MAX_PAYLOAD, Frame, FrameDecoder
+from risctl.firmware_interface.messages import Opcode, Status
+from risctl.surface.hardware import Bias
+
+_SILENCE_S = 2.0
+_BITS_PER_BYTE = 10
+
+
+class Broken(Exception):
+    """The board broke the rule being checked."""
+
+
+class Skipped(Exception):
+    """The rule does not apply to this board."""
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise Broken(otherwise)
+
+
+class Probe:
+    """A board under test. Only codes from `allowed`, inside `bias` too, are ever latched.
+
+    `sleep` lets the board's time pass. `measure_volts`, where the outputs can be seen, gives
+    the bias of every channel, which is then compared as well.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        bias: Bias,
+        baud: float,
+        sleep: Callable[[float], None] = time.sleep,
+        measure_volts: Callable[[], Floats] | None = None,
+    ) -> None:
+        self.link = link
+        self.driver = BoardDriver(link)
+        self.board = board = self.driver.identity
+        self.sleep = sleep
+        self.max_payload = min(board.max_payload, MAX_PAYLOAD)
+        self.retries_to_connect = link.retries
+        self._baud = baud
+        self._measure_volts = measure_volts
+        self._random = np.random.default_rng(0)
+        self._step_volts = max(board.full_scale_mv, 1) / 1000 / (1 << board.dac_bits)
+        self.allowed = range(
+            max(board.lowest_code, math.ceil(bias.min_volts / self._step_volts)),
+            min(board.highest_code, math.floor(bias.max_volts / self._step_volts)) + 1,
+        )
+        if len(self.allowed) < 2:
+            raise InputError(
+                f"The board on {link.port.name} allows {board.lowest_code * self._step_volts:.2f} "
+                f"to {board.highest_code * self._step_volts:.2f} V, and the hardware in use "
+                f"{bias.min_volts:g} to {bias.max_volts:g} V. Give this board's hardware file. "
+                "Its pattern is unchanged."
+            )
+
+    def random_codes(self, states: int | None = None) -> Ints:
+        """A pattern, or a table with that many states."""
+        shape = (self.board.channels,) if states is None else (self.board.channels, states)
+        return self._random.integers(self.allowed.start, self.allowed.stop, shape)
+
+    def other_than(self, codes: Ints) -> Ints:
+        """A pattern that differs from `codes` on every channel."""
+        drawn, first = self.random_codes(), self.allowed.start
+        return np.where(drawn != codes, drawn, np.where(codes == first, first + 1, first))
+
+    def latch_random(self) -> Ints:
+        """A known start for a check: a pattern with no safe code in it, latched and staged."""
+        codes = self.other_than(np.array(self.board.safe_code))
+        self.driver.write_codes(codes)
+        return codes
+
+    def store(self, codes: Ints, first: int = 0, state: int | None = None) -> None:
+        """Stage `codes` from channel `first` on, or load them into the table of `state`."""
+        step = (self.max_payload - messages.TABLE_HEADER.size) // 2
+        for start in range(0, len(codes), step):
+            self.link.request(*store_request(codes[start : start + step], first + start, state))
+
+    def require_latches(self, opcode: Opcode, payload: bytes, codes: Ints) -> None:
+        """With no second chance: the driver would mend a mismatch by sending the data again."""
+        reply = self.link.request(opcode, payload)
+        require(reply == crc_of(codes), f"The reply to {opcode.name} is not the pattern's CRC.")
+
+    def require_refused(self, opcode: int, payload: bytes, status: Status, what: str) -> None:
+        try:
+            self.link.request(opcode, payload)
+        except RefusedError as refusal:
+            require(
+                refusal.status == status,
+                f"{what} got status {refusal.status}, not {status.value} ({status.name}).",
+            )
+        else:
+            raise Broken(f"{what} was accepted, not refused with {status.name}.")
+
+    def require_holds(self, codes: Ints, after: str, source: str = "host") -> None:
+        held, latched_by = self.driver.read_codes()
+        hint = " Give it a longer watchdog." * (latched_by == "watchdog" != source)
+        for channel in np.flatnonzero(held != codes)[:1]:
+            raise Broken(
+                f"After {after}, channel {channel} holds code {held[channel]}, not "
+                f"{codes[channel]}.{hint}"
+            )
+        require(latched_by == source, f"After {after}, the source is {latched_by}, not {source}.")
+        if self._measure_volts is not None:
+            volts, due = self._measure_volts()[: len(codes)], codes * self._step_volts
+            for channel in np.flatnonzero(~(np.abs(volts - due) < self._step_volts / 2))[:1]:
+                raise Broken(
+                    f"After {after}, channel {channel} is at {volts[channel]:.4f} V, not "
+                    f"{due[channel]:.4f} V."
+                )
+
+    def first_reply(self, data: bytes) -> Frame:
+        """Send bytes as they are, once."""
+        decoder, port = FrameDecoder(), self.link.port
+        port.write(data)
+        patience_s = _SILENCE_S + _BITS_PER_BYTE * (len(data) + self.max_payload) / self._baud
+        for received in arrivals(port, patience_s):
+            if replies := decoder.feed(received):
+                return replies[0]
+        raise Broken("An intact request got no intact reply.")
+
+
+def crc_of(codes: Ints) -> bytes:
+    return messages.PATTERN_CRC.pack(messages.pattern_crc(codes))
+
+
+def store_request(codes: Ints, first: int, state: int | None) -> tuple[Opcode, bytes]:
+    data = messages.pack_codes(codes)
+    if state is None:
+        return Opcode.STAGE, messages.STAGE_HEADER.pack(first) + data
+    return Opcode.LOAD_TABLE, messages.TABLE_HEADER.pack(state, first) + data
+
+
+def apply_request(states: Ints, bits: int, codes: Ints) -> bytes:
+    header = messages.APPLY_HEADER.pack(bits, messages.pattern_crc(codes))
+    return header + messages.pack_states(states, bits)

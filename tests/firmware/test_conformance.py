@@ -1,0 +1,325 @@
+"""The suite passes a sound board, and each planted fault fails the check that is there for it."""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from cobs import cobs
+
+import risctl
+from risctl.boards.conformance.probe import Probe
+from risctl.boards.conformance.suite import run_checks
+from risctl.errors import InputError, RisctlWarning
+from risctl.firmware_interface import messages
+from risctl.firmware_interface.frames import Frame, FrameDecoder
+from risctl.firmware_interface.messages import Opcode, Source, Status
+from risctl.simulation.board import SimulatedBoard, _Refusal
+from risctl.surface.hardware import Bias
+
+WATCHDOG = {"watchdog_s": 1}
+
+
+def check(bench, bias=None, tell=None):
+    return run_checks(Probe(bench.link, bias or bench.hardware.bias, 1e6, bench.sleep), tell)
+
+
+def failed(report):
+    return [outcome.name for outcome in report.outcomes if outcome.result == "failed"]
+
+
+class Recording(SimulatedBoard):
+    def reset(self):
+        super().reset()
+        self.latched = []
+
+    def _latch(self, source, time_s):
+        if source == Source.HOST:
+            self.latched += self._staged.tolist()
+        return super()._latch(source, time_s)
+
+
+@pytest.mark.parametrize(
+    ("elements", "sections"),
+    [
+        (200, {}),
+        (1, {}),
+        (2, {"dac": {"bits": 3}}),
+        (1500, {}),
+        (19, {"bias": {"min_volts": 0, "max_volts": 10, "safe_volts": 3}}),
+        (19, {"dac": {"bits": 12}, "gateware": WATCHDOG | {"table_bits": 1}}),
+    ],
+)
+def test_the_python_board_passes(python_board, elements, sections):
+    bench = python_board(elements=elements, **({"gateware": WATCHDOG} | sections))
+    report = check(bench)
+    assert [outcome for outcome in report.outcomes if outcome.result != "passed"] == []
+    assert report.left == "safe"
+    assert set(bench.board.codes) == {bench.hardware.safe_code}
+
+
+def test_a_board_with_no_tables_and_the_smallest_payload_passes(python_board):
+    bench = python_board(elements=40)
+    bench.board.identity = bench.board.identity._replace(table_bits=0, max_payload=32)
+    bench.board.reset()
+    report = check(bench)
+    assert report.passed
+    assert {o.name for o in report.outcomes if o.result == "skipped"} == {"tables", "watchdog"}
+
+
+class ForgetsOnIdentify(SimulatedBoard):
+    caught_by = "identity"
+
+    def _identify(self, payload):
+        self._codes = np.full_like(self._codes, self.identity.safe_code)
+        return super()._identify(payload)
+
+
+class LatchesAsItStages(Recording):
+    caught_by = "commit"
+
+    def _stage(self, payload):
+        super()._stage(payload)
+        self._latch(Source.HOST, 0)
+        return b""
+
+
+class CommitsOnlyOnce(SimulatedBoard):
+    caught_by = "commit"
+
+    def _commit(self, payload):
+        reply = super()._commit(payload)
+        self._staged[:] = self.identity.safe_code
+        return reply
+
+
+class IgnoresThePatternCrc(SimulatedBoard):
+    caught_by = "partial_pattern"
+
+    def _commit(self, payload):
+        return super()._commit(messages.PATTERN_CRC.pack(messages.pattern_crc(self._staged)))
+
+
+class ReadsFromChannelZero(SimulatedBoard):
+    caught_by = "read"
+
+    def _read(self, payload):
+        return super()._read(bytes(2) + payload[2:])
+
+
+class LacksItsLastTable(SimulatedBoard):
+    caught_by = "tables"
+
+    def _load_table(self, payload):
+        return b"" if payload[0] == 15 else super()._load_table(payload)
+
+
+class LosesTablesOnSafe(SimulatedBoard):
+    caught_by = "tables"
+
+    def _safe(self, payload):
+        self._tables[:] = self.identity.safe_code
+        return super()._safe(payload)
+
+
+class OnlyClaimsToBeSafe(SimulatedBoard):
+    caught_by = "safe"
+
+    def _safe(self, payload):
+        held, reply = self._codes, super()._safe(payload)
+        self._codes = held
+        return reply
+
+
+class SleepingWatchdog(SimulatedBoard):
+    caught_by = "watchdog"
+
+    def _run_watchdog(self):
+        pass
+
+
+class WatchdogFedOnlyByPushes(SimulatedBoard):
+    caught_by = "watchdog"
+
+    def _run_watchdog(self):
+        self._heard_at_s = self._latched_at_s
+        super()._run_watchdog()
+
+
+class LimitOffByOne(Recording):
+    caught_by = "limits"
+
+    def _store(self, memory, first, codes):
+        super()._store(memory, first, codes - (codes == self.identity.highest_code + 1))
+        memory[first : first + len(codes)] = codes
+
+
+class TablesHaveNoLimits(Recording):
+    caught_by = "limits"
+
+    def _store(self, memory, first, codes):
+        board = self.identity
+        inside = np.clip(codes, board.lowest_code, board.highest_code)
+        super()._store(memory, first, codes if memory is self._staged else inside)
+        memory[first : first + len(codes)] = codes
+
+
+class StoresUpToTheBadCode(SimulatedBoard):
+    caught_by = "limits"
+
+    def _store(self, memory, first, codes):
+        for offset in range(len(codes)):
+            super()._store(memory, first + offset, codes[offset : offset + 1])
+
+
+class IgnoresSpareBytes(SimulatedBoard):
+    caught_by = "lengths"
+
+    def _commit(self, payload):
+        return super()._commit(payload[:4])
+
+
+class WrapsItsIndices(SimulatedBoard):
+    caught_by = "indices"
+
+    def _store(self, memory, first, codes):
+        super()._store(memory, 0 if first + len(codes) > 0xFFFF else first, codes)
+
+
+class DecodesPartOfTheOpcode(SimulatedBoard):
+    caught_by = "opcodes"
+
+    def reset(self):
+        super().reset()
+        self._handlers |= {opcode | 0x40: run for opcode, run in self._handlers.items()}
+
+
+class RepeatsItsLastReply(SimulatedBoard):
+    caught_by = "sequence_numbers"
+    last = (None, b"")
+
+    def _answer(self, frame):
+        if frame.sequence != self.last[0]:
+            self.last = (frame.sequence, super()._answer(frame))
+        return self.last[1]
+
+
+class IgnoresTheFrameCrc(SimulatedBoard):
+    caught_by = "damaged_frames"
+
+    class Decoder(FrameDecoder):
+        def _decode(self, chunk):
+            with suppress(cobs.DecodeError):
+                data = cobs.decode(chunk)
+                return Frame(data[0], int.from_bytes(data[1:3], "little"), data[3:-4])
+
+    def reset(self):
+        super().reset()
+        self._decoder = self.Decoder()
+
+
+class AnswersReplies(SimulatedBoard):
+    caught_by = "damaged_frames"
+
+    def receive(self, data):
+        return b"".join(map(self._answer, self._decoder.feed(data)))
+
+
+class SmallerThanItSays(SimulatedBoard):
+    caught_by = "longest_frames"
+
+    def reset(self):
+        super().reset()
+        self._decoder = FrameDecoder(self.identity.max_payload - 1)
+
+
+class NeedsWholeFrames(SimulatedBoard):
+    caught_by = "pieces"
+
+    def receive(self, data):
+        return super().receive(data + b"\0")
+
+
+class LosesSomeRequests(SimulatedBoard):
+    caught_by = "first_time"
+
+    def _answer(self, frame):
+        return b"" if frame.sequence == 20 else super()._answer(frame)
+
+
+FAULTY = [kind for kind in list(globals().values()) if isinstance(kind, type)]
+FAULTY = [kind for kind in FAULTY if hasattr(kind, "caught_by")]
+
+
+@pytest.mark.parametrize("kind", FAULTY)
+def test_a_faulty_board_is_caught_and_left_safe(python_board, kind):
+    bench = python_board(kind, gateware=WATCHDOG)
+    bench.driver.write_codes(np.full(19, 1234))
+    report = check(bench)
+    assert not report.passed
+    assert kind.caught_by in failed(report)
+    assert report.left == ("unknown" if kind is OnlyClaimsToBeSafe else "safe")
+    assert (set(bench.board.codes) == {787}) == (report.left == "safe")
+
+
+@pytest.mark.parametrize("kind", [Recording, LatchesAsItStages, LimitOffByOne, TablesHaveNoLimits])
+def test_even_a_faulty_board_latches_nothing_outside_the_hardware_files_limits(python_board, kind):
+    bench = python_board(kind)
+    bench.driver.write_codes(np.full(19, 20_000))
+    check(bench, Bias(min_volts=2.5, max_volts=5))
+    assert (min(bench.board.latched), max(bench.board.latched)) == (16384, 32768)
+
+
+def test_outputs_that_disagree_with_the_replies_are_caught(python_board):
+    bench = python_board()
+    swapped = lambda: bench.board.codes[[1, 0, *range(2, 19)]] * 10 / 65536  # noqa: E731
+    report = run_checks(Probe(bench.link, bench.hardware.bias, 1e6, measure_volts=swapped))
+    assert "channel 0 is at" in report.outcomes[0].detail
+
+
+def test_limits_with_nothing_in_common_change_nothing(python_board):
+    bench = python_board()
+    with pytest.raises(InputError, match="this board's hardware file"):
+        check(bench, Bias(min_volts=9, max_volts=10))
+    assert bench.board.latches == 0
+
+
+def test_an_interrupted_run_restores_the_pattern(python_board):
+    def interrupt(outcome):
+        raise KeyboardInterrupt
+
+    bench = python_board()
+    bench.driver.write_codes(np.arange(1000, 1019))
+    with pytest.warns(RisctlWarning, match="as found"), pytest.raises(KeyboardInterrupt):
+        check(bench, tell=interrupt)
+    assert bench.board.codes.tolist() == list(range(1000, 1019))
+
+
+def test_a_board_that_goes_silent_ends_the_run_in_an_unknown_state(python_board):
+    bench = python_board()
+    report = check(bench, tell=lambda outcome: setattr(bench.link.port, "plugged_in", False))
+    assert report.counts == {"passed": 1, "failed": 1, "skipped": len(report.outcomes) - 2}
+    assert report.left == "unknown"
+
+
+def test_the_command_warns_and_gives_the_pattern_back(run, ris_sim):
+    with risctl.connect(ris_sim.socket) as board:
+        board.push_codes(np.arange(1000, 1200))
+    result = run("gateware", "check", "--device", ris_sim.socket)
+    assert "changes the pattern" in result.stderr
+    assert " 0 failed" in result.stdout
+    assert "holds the pattern that it had" in result.stdout
+    assert ris_sim.board.codes.tolist() == list(range(1000, 1200))
+
+
+def test_the_command_exits_1_and_names_the_broken_rule(run, ris_sim):
+    def refuse(payload):
+        raise _Refusal(Status.BAD_LENGTH)
+
+    ris_sim.board._handlers[Opcode.APPLY] = refuse
+    result = run("gateware", "check", "--device", ris_sim.socket, "--json", status=1)
+    report = json.loads(result.stdout)
+    assert (report["passed"], report["left"]) == (False, "safe")
+    first = next(check for check in report["checks"] if check["result"] == "failed")
+    assert first["name"] == "tables"
+    assert "BAD_LENGTH" in first["detail"]
