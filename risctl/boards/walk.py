@@ -1,0 +1,70 @@
+"""A walking test pattern, by which a user checks the wiring map."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from risctl.boards.board import Board
+from risctl.errors import InputError
+from risctl.surface.hardware import Hardware
+
+Unit = Literal["element", "row", "column"]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The living elements that are marked together, and the channels that drive them."""
+
+    name: str
+    elements: tuple[int, ...]
+    channels: tuple[int, ...]
+
+
+def steps_of(
+    hardware: Hardware, by: Unit = "element", first: int = 0, last: int | None = None
+) -> list[Step]:
+    """Elements, rows or columns `first` to `last`, in reading order.
+
+    Marking an element marks its whole bias line, so a step that repeats an earlier one is left
+    out, as is one with only dead elements.
+    """
+    element = np.arange(hardware.elements)
+    row, column = np.divmod(element, hardware.panel.columns)
+    unit = {"element": element, "row": row, "column": column}[by]
+    last = int(unit.max()) if last is None else last
+    if not 0 <= first <= last <= unit.max():
+        raise InputError(
+            f"There are no {by}s {first} to {last}. The panel has 0 to {unit.max()}. Nothing was "
+            "sent."
+        )
+    channel, alive = hardware.channel_of_element, hardware.alive
+    steps: dict[tuple[int, ...], Step] = {}
+    for index in range(first, last + 1):
+        channels = tuple(dict.fromkeys(channel[(unit == index) & alive].tolist()))
+        marked = tuple(np.flatnonzero(np.isin(channel, channels) & alive).tolist())
+        where = f" (row {row[index]}, column {column[index]})" if by == "element" else ""
+        if marked:
+            steps.setdefault(marked, Step(f"{by} {index}{where}", marked, channels))
+    return list(steps.values())
+
+
+def walk(board: Board, steps: list[Step], on_step: Callable[[Step], None]) -> None:
+    """Hold each step's elements in one-bit state 1, and all others in 0, while `on_step` runs.
+
+    The earlier pattern returns at the end, and on Ctrl-C.
+    """
+    earlier, refused = board.status(), False
+    try:
+        for step in steps:
+            board.push_states(np.isin(np.arange(board.hardware.elements), step.elements), 1)
+            board.settle()
+            on_step(step)
+    except InputError:
+        # Every step has the same size and states, so it is the first, and nothing was sent.
+        refused = True
+        raise
+    finally:
+        if not refused:
+            board.restore(earlier)
