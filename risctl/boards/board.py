@@ -14,6 +14,7 @@ from risctl.boards.attachment import open_port
 from risctl.boards.results import BoardStatus, PushResult
 from risctl.drivers.port import Port, Trace
 from risctl.errors import DeviceError, InputError, warn
+from risctl.network.channels import Channels
 from risctl.planning.plan import Plan
 from risctl.simulation.lab import SimulatedLab
 from risctl.simulation.panel import SimulatedPanel
@@ -84,7 +85,8 @@ class Board(ABC):
         result = self._push_plan(plan)
         if self.truth is None or self.truth.hardware.elements != plan.channels.elements:
             return result
-        return replace(result, delivered=plan.rates_with(self.truth.reflection_of(result.codes)))
+        reflection = self.truth.reflection_of(result.codes)
+        return replace(result, delivered=plan.rates_with(reflection, self._hidden_channels(plan)))
 
     @abstractmethod
     def push_states(
@@ -158,6 +160,14 @@ class Board(ABC):
                 f"The simulator on {self.device} is of a later risctl. Upgrade this one."
             ) from error
         return SimulatedPanel(description.hardware, description.setup)
+
+    def _hidden_channels(self, plan: Plan) -> Channels | None:
+        """Sounded channels would hide their own error, so the bench's are used if it has them."""
+        sounded = plan.channels
+        if self.lab is None or sounded.error is None:
+            return None
+        bench = self.lab.bench
+        return bench.truth().channels if bench.size == (sounded.links, sounded.users) else None
 
     def _fit(self, plan: Plan) -> None:
         """Take on a plan's size. Only `sim://` can follow: a real board refuses the plan."""

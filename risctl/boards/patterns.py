@@ -22,14 +22,14 @@ def numbers(values: ArrayLike, place: Place) -> Floats:
     return array
 
 
-def in_reading_order(pattern: Floats, hardware: Hardware) -> Floats:
+def in_reading_order(pattern: Floats, hardware: Hardware, name: str = "The pattern") -> Floats:
     """One row, one column, or rows by columns as seen from the front, as a flat array."""
     rows, columns = hardware.panel.rows, hardware.panel.columns
     if pattern.squeeze().shape not in ((hardware.elements,), (rows, columns), ()) or (
         pattern.size != hardware.elements
     ):
         raise InputError(
-            f"The pattern has {' by '.join(map(str, pattern.shape))} values, but the panel has "
+            f"{name} has {' by '.join(map(str, pattern.shape)) or 1} values, but the panel has "
             f"{rows} rows by {columns} columns. Give that shape or one column of "
             f"{hardware.elements}, or the hardware file of another panel. Nothing was sent."
         )
