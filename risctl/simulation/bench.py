@@ -30,6 +30,7 @@ WALL_DELAY_S = 30e-9
 # Between the antennas, and by way of the room: each delay with its share of the leakage.
 _LEAKS = ((2e-9, 0.7), (25e-9, 0.3))
 _VALUES_AT_ONCE = 1 << 20
+_LONGEST_WAIT_S = 1e9
 
 Ports = tuple[int, int]
 """The receiving and the sending port of an S-parameter."""
@@ -84,10 +85,6 @@ class SimulatedBench:
         """Each path's S-parameter, when the whole network is on the VNA's ports."""
         return tuple(parameter_name(*ports) for ports in self._ports)
 
-    @property
-    def port_count(self) -> int:
-        return max(map(max, self._ports))
-
     def set_scene(self, scene: str) -> None:
         """Put the panel, a metal plate of its size, or nothing in front of the antennas."""
         if scene not in SCENES:
@@ -109,8 +106,8 @@ class SimulatedBench:
 
     def wait(self, seconds: float) -> None:
         """Move the simulated clock on."""
-        if not 0 <= seconds < math.inf:
-            raise InputError(f"Cannot wait {seconds} s. Give zero or more.")
+        if not 0 <= seconds <= _LONGEST_WAIT_S:
+            raise InputError(f"Cannot wait {seconds} s. Give 0 to {_LONGEST_WAIT_S:g}.")
         with self._lock:
             self.time_s += seconds
 

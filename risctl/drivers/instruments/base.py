@@ -12,7 +12,11 @@ from risctl.drivers.instruments.sweep import Sweep, checked_number
 from risctl.errors import DeviceError, InputError, warn
 
 TIMEOUT_S = 5.0
-ATTEMPTS = 4
+
+# A fault that comes this often in a row will not pass. While the faults differ, the link is
+# merely bad, and it is worth going on.
+REPEATS = 3
+_MOST_ATTEMPTS = 30
 
 SIMULATED_SERIAL = "risctl-sim"
 SIMULATOR_QUERY = "SIM:BENCH?"
@@ -53,6 +57,7 @@ class Instrument(ABC):
         self.retries = 0
         self._in_step = True
         self._is_set_up = False
+        self._gave_up = False
         self._closed = False
 
     def __enter__(self) -> Self:
@@ -69,7 +74,7 @@ class Instrument(ABC):
             return
         try:
             if self._has_changed():
-                self._reliably(self._restore)
+                self._reliably(self._restore, 1 if self._gave_up else REPEATS)
         except DeviceError as error:
             # Not raised: the readings are good, and an error under way must not be hidden.
             warn(f"The instrument's settings were not all restored. {error}")
@@ -87,10 +92,11 @@ class Instrument(ABC):
             raise InputError(f"The {self} takes no request {request[:40]!r}.")
         return self._reliably(lambda: self._ask(f"{SIMULATOR_QUERY} {request}"))
 
-    def _reliably(self, exchange: Callable[[], _Result]) -> _Result:
+    def _reliably(self, exchange: Callable[[], _Result], repeats: int = REPEATS) -> _Result:
         if self._closed:
             raise InputError(f"The {self} is closed. Open it again.")
-        for _ in range(ATTEMPTS):
+        faults: list[str] = []
+        while True:
             try:
                 if not self._in_step:
                     self._is_set_up = False
@@ -98,12 +104,14 @@ class Instrument(ABC):
                 # It stays False whatever breaks off the exchange, Ctrl-C included.
                 self._in_step = False
                 result = exchange()
-                self._in_step = True
+                self._in_step, self._gave_up = True, False
                 return result
             except Fault as fault:
                 self.retries += 1
-                last = fault
-        raise DeviceError(f"The {self} failed {ATTEMPTS} times running. Last, it {last}.")
+                faults.append(str(fault))
+                if len(faults) == _MOST_ATTEMPTS or faults[-repeats:] == [str(fault)] * repeats:
+                    self._gave_up = True
+                    raise DeviceError(f"The {self} {fault}. {fault.remedy}") from fault
 
     def _when_set_up(self, exchange: Callable[[], _Result]) -> _Result:
         def set_up_and_exchange() -> _Result:

@@ -4,7 +4,7 @@ import re
 from typing import cast
 
 from risctl.drivers.instruments.base import (
-    ATTEMPTS,
+    REPEATS,
     TIMEOUT_S,
     Dmm,
     Identity,
@@ -86,7 +86,7 @@ def _open(kind: str, resource: str, timeout_s: float, dialect: Dialect) -> ScpiI
 
 def _identify(link: VisaLink) -> Identity:
     problem = ""
-    for _ in range(ATTEMPTS):
+    for _ in range(REPEATS):
         try:
             reply = link.ask(["*IDN?"])
             # On a shared bus, a killed program's last reply can come first.

@@ -5,17 +5,13 @@ import re
 import numpy as np
 
 from risctl.arrays import Complexes
-from risctl.drivers.instruments.replies import Fault, number, numbers
+from risctl.drivers.instruments.replies import Fault, Overload, number, numbers
 from risctl.drivers.instruments.scpi_vna import ScpiVna
 from risctl.errors import DeviceError
 
 _FIRST_VERSION = (1, 6)
 _ERROR_BITS = {32: "a command error", 16: "an execution error", 8: "a device error"}
 _FREQUENCY_TOLERANCE = 1e-5
-_ALARMS = {
-    "DEV:STA:ADCOVER?": "reports an overload. Lower the source power",
-    "DEV:STA:UNLO?": "reports an unlocked PLL",
-}
 
 
 class LibreVna(ScpiVna):
@@ -35,6 +31,7 @@ class LibreVna(ScpiVna):
         self._change("DEV:MODE", "VNA")
         self._remember("VNA:ACQ:SINGLE")
         self._change("VNA:SWEEP", "FREQUENCY")
+        self._change_if_known("VNA:SWEEPTYPE", "LIN")
         self._change("VNA:ACQ:AVG", 1)
         self._set_stimulus()
         self._define_traces()
@@ -71,10 +68,11 @@ class LibreVna(ScpiVna):
             swept_hz, sweep.frequencies_hz, rtol=_FREQUENCY_TOLERANCE
         ):
             raise Fault("swept other frequencies than were set")
-        for query, alarm in _ALARMS.items():
-            if self._ask_if_known(query) == "TRUE":
-                raise Fault(alarm)
         self._require_no_errors()
+        if self._ask_if_known("DEV:STA:ADCOVER?") == "TRUE":
+            raise Overload
+        if self._ask_if_known("DEV:STA:UNLO?") == "TRUE":
+            raise Fault("reports an unlocked PLL")
         return self._as_asked(real + 1j * imaginary)
 
     def _errors(self, *commands: str) -> list[str]:

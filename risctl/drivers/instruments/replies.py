@@ -11,11 +11,22 @@ _OVERLOAD = 1e30
 
 
 class Fault(Exception):
-    """An exchange failed in a way that another try may mend. Its text follows "it"."""
+    """An exchange failed in a way that another try may mend. Its text follows a subject."""
+
+    remedy = "Check its screen and its cable."
 
 
 class Silence(Fault):
     """No whole reply came in time."""
+
+    remedy = "Check its screen and its cable, or allow more with --instrument-timeout."
+
+
+class Overload(Fault):
+    remedy = "Lower the level at its input."
+
+    def __init__(self) -> None:
+        super().__init__("reports an overload")
 
 
 def numbers(fields: str | Sequence[str], count: int) -> Floats:
@@ -28,7 +39,7 @@ def numbers(fields: str | Sequence[str], count: int) -> Floats:
     if len(values) != count:
         raise Fault(f"sent {len(values)} numbers in place of {count}")
     if not (np.abs(values) < _OVERLOAD).all():
-        raise Fault("reports an overload. Lower the level, or choose a higher range")
+        raise Overload
     return values
 
 
@@ -39,5 +50,5 @@ def number(reply: str) -> float:
 def watts_from_reply(reply_dbm: str) -> float:
     level_dbm = number(reply_dbm)
     if level_dbm > 10 * np.log10(_OVERLOAD):
-        raise Fault(f"reports {level_dbm:g} dBm, which is no power")
+        raise Overload
     return float(10 ** (level_dbm / 10 - 3))

@@ -12,11 +12,11 @@ from risctl.errors import DeviceError, warn
 
 _LONGEST_QUEUE = 200
 _MOST_STALE_LINES = 16
-# An instrument that lacks a query says nothing, so finding out takes this long.
-_PROBE_TIMEOUT_S = 2.0
+# An instrument that lacks a query says nothing, so finding out takes this share of the time-out.
+_PROBE_SHARE = 0.4
 _LONGEST_POLL_S = 0.02
 
-_ERROR = re.compile(r"([-+]?\d+)\s*,\s*(\D.*)")
+_ERROR = re.compile(r"([-+]?\d+)\s*,\s*([\"'A-Za-z].*)")
 _ONE_SETTING = re.compile(r"[ -:<-~]+")
 
 
@@ -48,7 +48,7 @@ class ScpiInstrument(Instrument):
         """None if this model rejects the query."""
         if query not in self._unknown:
             try:
-                return self._link.ask([query], min(self._link.timeout_s, _PROBE_TIMEOUT_S))
+                return self._link.ask([query], _PROBE_SHARE * self._link.timeout_s)
             except Silence:
                 self._skip_stale_replies()
                 # -400 to -499 are about the silence itself, not about the query.
@@ -80,7 +80,7 @@ class ScpiInstrument(Instrument):
             pause_s, reply = min(2 * pause_s, _LONGEST_POLL_S), self._ask(messages[-1])
 
     def _require_no_errors(self) -> None:
-        """Ends each reading. Its reply looks like no other, so it also proves the link in step."""
+        """Ends each reading. Its reply looks like no data, so it also shows the link in step."""
         if errors := self._errors():
             raise Fault(f"reports {'; '.join(errors[:3])}")
 

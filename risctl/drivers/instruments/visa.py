@@ -38,7 +38,7 @@ class VisaLink:
             # PyVISA-py cannot switch it off. Other buses carry one message at a time.
             for message in ["\n".join(messages)] if self._is_socket else messages:
                 self._session.write_raw(f"{message}\n".encode("ascii"))
-        return self.read(messages[-1], timeout_s)
+        return self.read(";".join(messages), timeout_s)
 
     def read(self, query: str, timeout_s: float | None = None) -> str:
         import pyvisa
@@ -51,7 +51,7 @@ class VisaLink:
             except pyvisa.VisaIOError as error:
                 if error.error_code != pyvisa.constants.StatusCode.error_timeout:
                     raise
-                raise Silence(f"did not answer {query} in {timeout_s:.3g} s") from error
+                raise Silence(f"did not answer `{query}` in {timeout_s:.3g} s") from error
         return line.decode("latin-1").strip()
 
     def clear(self) -> None:

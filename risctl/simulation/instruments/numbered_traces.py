@@ -86,11 +86,10 @@ class SimulatedEna(_NumberedTraces):
 
 
 class SimulatedCopperMountain(_NumberedTraces):
+    """Over a socket it sends only text, whatever the format."""
+
     maker_and_model = "CMT, M5180"
     no_error = "0, No error"
     band_hz = (3e5, 18e9)
     point_range = (2, 200_001)
     ports = 2
-
-    def _width_bytes(self) -> None:
-        """Over a socket it sends only text, whatever the format."""

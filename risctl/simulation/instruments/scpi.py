@@ -3,6 +3,7 @@
 import re
 import threading
 import time
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -23,7 +24,7 @@ Handler = Callable[..., str | bytes | None]
 """Takes the number for each `#` of its header, and then the text after the header."""
 
 
-class SimulatedScpi:
+class SimulatedScpi(ABC):
     """`settings` is what its front panel would show, and `heard` the latest commands.
 
     A measurement takes its real time, and until it ends the one before it is all there is to
@@ -83,6 +84,7 @@ class SimulatedScpi:
 
         return respond
 
+    @abstractmethod
     def _define(self) -> None:
         """Declare the dialect's settings and commands."""
 

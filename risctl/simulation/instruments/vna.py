@@ -1,5 +1,6 @@
 """What the simulated SCPI network analysers share: channel 1, its sweep and its traces."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -106,8 +107,9 @@ class SimulatedVna(SimulatedScpi):
         self._average = (count, result)
         self._start(result, self._sweep_s())
 
+    @abstractmethod
     def _free_running(self) -> bool:
-        raise NotImplementedError
+        """Whether it sweeps again and again by itself."""
 
     def _trace(self, name: str | int) -> Complexes:
         ports = dict(self.settings["traces"]).get(name)
@@ -134,7 +136,7 @@ class SimulatedVna(SimulatedScpi):
 
     def _width_bytes(self) -> int | None:
         """Of a binary number. None for text."""
-        raise NotImplementedError
+        return None
 
     def _formatted(self, values: Floats) -> bytes:
         if (width := self._width_bytes()) is None:
