@@ -1,4 +1,4 @@
-"""Run journals: one line of JSON a reading, on disk before the next reading is taken.
+"""Run journals: one line of JSON a reading, written before the next reading is taken.
 
 While a run lasts its journal is `NAME.unfinished`. It takes its final name when the run ends,
 so an earlier run's readings are replaced only by a whole new set.
@@ -7,6 +7,7 @@ so an earlier run's readings are replaced only by a whole new set.
 import json
 import math
 import os
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +19,10 @@ from risctl.files.document import MAX_BYTES, header, require_kind
 from risctl.files.text import read_bytes
 
 FORMAT_VERSION = 1
+
+# A written line outlives a kill. Only a power cut needs it synced, which can take longer than a
+# reading does.
+_SYNC_INTERVAL_S = 0.25
 
 Entry = dict[str, Any]
 
@@ -50,14 +55,14 @@ class Journal:
         first = header(f"{kind}-journal", FORMAT_VERSION) | {"inputs": inputs}
         write_text(self._working, "".join(map(_line, [first, *self.entries])))
         self._stream = self._working.open("ab")
+        self._synced_s = -math.inf
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: object, *details: object) -> None:
         """Leaving the block without an error finishes the run."""
-        with suppress(OSError):  # On a full disk, `append` has already said so.
-            self._stream.close()
+        self._close()
         if error_type is None:
             self._rename(self.path)
         elif not self.entries:
@@ -65,17 +70,24 @@ class Journal:
 
     def abandon(self) -> None:
         """Set aside, as `NAME.abandoned`, a run that could only fail again if it were resumed."""
-        self._stream.close()
+        self._close()
         self._rename(self.path.with_name(f"{self.path.name}.abandoned"))
 
     def append(self, entry: Entry) -> None:
         try:
             self._stream.write(_line(entry).encode())
             self._stream.flush()
-            os.fsync(self._stream.fileno())
+            if time.monotonic() - self._synced_s >= _SYNC_INTERVAL_S:
+                os.fsync(self._stream.fileno())
+                self._synced_s = time.monotonic()
         except OSError as error:
             raise self._unwritable(error) from error
         self.entries.append(entry)
+
+    def _close(self) -> None:
+        if not self._stream.closed:
+            with suppress(OSError), self._stream:  # On a full disk, `append` has already said so.
+                os.fsync(self._stream.fileno())
 
     def _rename(self, path: Path) -> None:
         try:
