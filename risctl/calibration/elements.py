@@ -9,7 +9,7 @@ which looks like coupling. Three things settle them:
 - Together they make up the panel sweep, whose scale comes from the metal plate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -100,8 +100,12 @@ def fit_elements(
 
     own = _line_errors(model, variance, stretch_error, open_error_rad)
     lack_of_fit = max(misfit**2 - noise**2, 0) / 2 / np.abs(model.shapes.size / model.scale) ** 2
-    common = _common_error(model, panel[levels], panel_noise, np.bincount(row), ~seen)
+    unseen = _unseen_error(model.weight / np.bincount(row), seen, hardware.alive)
+    common = np.hypot(_panel_misfit(model, panel[levels], panel_noise) / np.sqrt(2), unseen)
     x = _between_levels(model, volts, panel, panel_noise, levels)
+    # Of the scales that the unseen elements leave open, those of an active panel are out.
+    excess = float(np.clip(np.abs(model.open_point + model.scale * x).max(), 1, 1 + 3 * unseen))
+    model = replace(model, open_point=model.open_point / excess, scale=model.scale / excess)
     typical = model.open_point + model.scale * x
 
     maps, coupling = np.zeros((hardware.elements, 3), complex), np.zeros(hardware.elements, complex)
@@ -200,13 +204,14 @@ def _line_errors(
     return np.asarray(abs(model.scale) * np.sqrt(variance))
 
 
-def _common_error(
-    model: _Model, panel: Complexes, panel_noise: float, members: Ints, silent: Bools
-) -> float:
-    """What all lines share: the references' noise, and the silent elements' unknown coupling."""
-    misfit = max(_rms(panel - model.panel(model.shapes.x)), panel_noise)
-    unknown_coupling = silent.sum() * np.var(model.weight / members)
-    return float(np.sqrt(misfit**2 / 2 + unknown_coupling))
+def _panel_misfit(model: _Model, panel: Complexes, panel_noise: float) -> float:
+    return max(_rms(panel - model.panel(model.shapes.x)), panel_noise)
+
+
+def _unseen_error(weights: Complexes, seen: Bools, alive: Bools) -> float:
+    """The plate's echo includes couplings that were not seen, and a stuck element adds its own."""
+    maybe_stuck = np.mean(alive & ~seen)
+    return float(np.sqrt(np.count_nonzero(~seen) * np.var(weights) + maybe_stuck**2 / 2))
 
 
 def _between_levels(
@@ -214,8 +219,7 @@ def _between_levels(
 ) -> Complexes:
     """`x` at every bias of the panel sweep, which is trusted as far as its noise allows."""
     guess = interpolate(volts[levels], model.shapes.x, volts)
-    misfit = max(_rms(panel[levels] - model.panel(model.shapes.x)), panel_noise)
-    restraint = (misfit / _INTERPOLATION_ERROR) ** 2
+    restraint = (_panel_misfit(model, panel[levels], panel_noise) / _INTERPOLATION_ERROR) ** 2
     x = guess
     for _ in range(4):
         bent = 1 + model.shapes.bend[:, None] * x

@@ -1,0 +1,222 @@
+"""What `risctl calibrate` does on the bench, and how it shows a calibration."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from risctl.calibration.check import check_calibration
+from risctl.calibration.panel import Gate
+from risctl.calibration.result import Calibration, gigahertz
+from risctl.calibration.run import calibrate, usual_sweep
+from risctl.calibration.stored import load_calibration
+from risctl.calibration.summary import Summary, supported_bits, typical_error
+from risctl.commands._instruments import Instruments
+from risctl.commands._options import Target
+from risctl.commands._output import progress, show_json, show_table, show_warning
+from risctl.commands._reports import SIMULATED
+from risctl.drivers.instruments import Sweep
+from risctl.errors import DeviceError, InputError
+from risctl.surface.hardware import MAX_ELEMENTS, Hardware
+
+_MOST_STATES_LISTED = 16
+
+
+def measure(
+    target: Target, instruments: Instruments, out: Path, given: dict[str, Any]
+) -> tuple[Calibration, Hardware]:
+    references = given["references"] and load_calibration(given["references"])
+    channels = _channels(given["dac_channels"])
+    journal = out.with_name(f"{out.name}.journal")
+    with ExitStack() as stack:
+        stack.enter_context(_hinting_at_resume(journal))
+        board = stack.enter_context(target.connect())
+        board.hardware.require_volts("Calibration")
+        frequency_hz = board.hardware.frequency_hz
+        sweep = _with_flags(usual_sweep(frequency_hz, references), instruments)
+        sweep = _over_band(sweep, frequency_hz, given["span_hz"], given["points"])
+        vna, dmm = stack.enter_context(instruments.open_vna(board)), None
+        if instruments.dmm or given["dac_channels"]:
+            dmm = stack.enter_context(instruments.open_dmm(board))
+        display = stack.enter_context(_Display())
+        calibration = calibrate(
+            board,
+            vna,
+            sweep=sweep,
+            gate_s=given["gate_s"],
+            references=references,
+            per_element=not given["panel_only"],
+            readings_per_element=given["readings_per_element"],
+            dmm=dmm,
+            dmm_channels=channels,
+            journal=journal,
+            resume=given["resume"],
+            ask=display.ask,
+            progress=display.report,
+        )
+        return calibration, board.hardware
+
+
+def check(
+    calibration: Calibration,
+    target: Target,
+    instruments: Instruments,
+    gate_s: Gate | None,
+    as_json: bool,
+) -> None:
+    with target.connect() as board:
+        board.hardware.require_volts("Calibration")
+        sweep = _with_flags(usual_sweep(board.hardware.frequency_hz, calibration), instruments)
+        with instruments.open_vna(board) as vna, progress("Checking") as bar:
+            found = check_calibration(
+                calibration, board, vna, sweep=sweep, gate_s=gate_s, progress=bar
+            )
+        if not found.same_board:
+            show_warning(
+                f"The calibration is of board {calibration.board_serial:08X}, but {board.device} "
+                f"is board {board.serial:08X}."
+            )
+    figures = (
+        f"{found.readings} readings show an rms reflection error of {found.error_rms:.3f}, and "
+        f"{found.tolerance_rms:.3f} is allowed"
+    )
+    if as_json:
+        show_json(found.to_dict())
+    elif found.holds:
+        click.echo(f"The calibration holds: {figures}.")
+    if found.simulated:
+        click.echo(SIMULATED, err=as_json)
+    if not found.holds:
+        raise DeviceError(
+            f"The calibration no longer holds: {figures}. The panel has changed, or an antenna "
+            "has moved. Calibrate again."
+        )
+
+
+def warn_of(calibration: Calibration) -> None:
+    for note in calibration.notes:
+        show_warning(note)
+
+
+def report(summary: Summary, out: Path | None, as_json: bool) -> None:
+    if as_json:
+        show_json(summary.to_dict() | {"file": out and str(out)})
+    else:
+        _show_states(summary)
+        for title, text in _findings(summary):
+            click.echo(f"{title + ':':<12}{text}")
+        if out is not None:
+            click.echo(f"Saved:      {out}, for --calibration")
+    if summary.calibration.simulated:
+        click.echo(SIMULATED, err=as_json)
+
+
+def _show_states(summary: Summary) -> None:
+    volts, reflection = summary.states.volts[0], summary.states.reflection[0]
+    if len(volts) > _MOST_STATES_LISTED:
+        return
+    decibels = 20 * np.log10(np.maximum(np.abs(reflection), 1e-6))
+    columns = zip(volts, np.angle(reflection, deg=True), decibels, strict=True)
+    rows = [(str(i), f"{v:.3f}", f"{p:.0f}", f"{a:.1f}") for i, (v, p, a) in enumerate(columns)]
+    show_table(["State", "Bias V", "Phase deg", "Amplitude dB"], rows)
+    click.echo()
+
+
+def _findings(summary: Summary) -> Iterator[tuple[str, str]]:
+    calibration = summary.calibration
+    volts, bits = calibration.panel.volts, supported_bits(calibration)
+    yield (
+        "Measured",
+        f"{len(volts)} biases from {volts[0]:.2f} to {volts[-1]:.2f} V at "
+        f"{gigahertz(calibration.frequency_hz)}, in {calibration.readings} readings",
+    )
+    yield "Phase span", f"{calibration.phase_span_deg:.0f} degrees"
+    yield "Amplitude", f"down to {calibration.min_amplitude_db:.1f} dB"
+    supported = (
+        f"{bits} at even phase steps" if bits else "too little phase for two opposite states"
+    )
+    yield (
+        "Bits",
+        f"{supported}; {1 << summary.states.bits} states reach {summary.reach_db:.1f} dB of an "
+        "ideal surface",
+    )
+    if (elements := calibration.elements) is None:
+        yield "Elements", "not measured: all take the whole panel's curve"
+    else:
+        yield (
+            "Elements",
+            f"{elements.responds.sum()} of {len(elements.maps)} respond, with an rms uncertainty "
+            f"of {typical_error(calibration):.3f} in their reflection",
+        )
+    if (dac := calibration.dac_error) is not None:
+        yield (
+            "DAC",
+            f"gain errors up to {np.abs(dac.gain - 1).max():.2%}, offsets up to "
+            f"{1e3 * np.abs(dac.offset_volts).max():.0f} mV",
+        )
+
+
+class _Display(ExitStack):
+    """A progress bar that makes way for each prompt."""
+
+    _bar: Any = None
+
+    def report(self, done: int, total: int) -> None:
+        self._bar = self._bar or self.enter_context(progress("Calibrating"))
+        self._bar(done, total)
+
+    def ask(self, request: str) -> None:
+        self.close()
+        self._bar = None
+        click.echo(f"{request} Then press Enter.", err=True)
+        if not sys.stdin.readline():
+            raise InputError(
+                "Nobody answered. Run from a terminal or, with no one at the bench, give an "
+                "earlier calibration as --references."
+            )
+
+
+@contextmanager
+def _hinting_at_resume(journal: Path) -> Iterator[None]:
+    try:
+        yield
+    except (DeviceError, KeyboardInterrupt):
+        if (unfinished := Path(f"{journal}.unfinished")).exists():
+            click.echo(f"The readings are in {unfinished}. Add --resume to carry on.", err=True)
+        raise
+
+
+def _with_flags(sweep: Sweep, instruments: Instruments) -> Sweep:
+    parameters = (instruments.parameter,) if instruments.parameter else sweep.parameters
+    return instruments.sweep(sweep.start_hz, sweep.stop_hz, sweep.points, parameters)
+
+
+def _over_band(
+    sweep: Sweep, frequency_hz: float, span_hz: float | None, points: int | None
+) -> Sweep:
+    if span_hz is None and points != 1:
+        return replace(sweep, points=points or sweep.points)
+    half_hz = (span_hz or 0) / 2
+    points = points or (sweep.points if half_hz else 1)
+    return replace(
+        sweep, start_hz=frequency_hz - half_hz, stop_hz=frequency_hz + half_hz, points=points
+    )
+
+
+def _channels(text: str | None) -> list[int] | None:
+    if text is None or text.strip().lower() == "all":
+        return None
+    channels: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r" *([0-9]{1,5}) *(?:- *([0-9]{1,5}) *)?", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last <= MAX_ELEMENTS:
+            raise InputError(f"--dac-channels: {part[:20]!r} is no channel. Write as in 0-15,32.")
+        channels.update(range(first, last + 1))
+    return sorted(channels)

@@ -1,0 +1,201 @@
+"""`risctl calibrate`."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from risctl.commands import _options as options
+from risctl.commands._instruments import Instruments, Quantity, instrument_options
+
+if TYPE_CHECKING:
+    from risctl.calibration.result import Calibration
+    from risctl.surface.hardware import Hardware
+
+_ANYWHERE = {"frequency_hz", "hardware_file", "driver", "elements", "as_json"}
+_REPORT = {"bits", "plot"}
+_BENCH = {"device", "trace", "gate_s"} | {field.name for field in fields(Instruments)} - {"dmm"}
+# The options that go with each job other than a run on the bench.
+_TAKES = {
+    "touchstone": {"out", "parameter", "gate_s", "metal", "empty"} | _REPORT,
+    "csv": {"out"} | _REPORT,
+    "show": _REPORT,
+    "check": _BENCH,
+}
+
+
+@click.command("calibrate")
+@options.out_option("Save the calibration.  [default: calibration.json, or the next free name]")
+@options.plot_option("Draw the curves, the states and the map of the elements.")
+@options.bits_option
+@click.option(
+    "--frequency",
+    "frequency_hz",
+    type=Quantity("Hertz"),
+    metavar="HZ",
+    help="As in 11e9 or 11GHz.  [default: the hardware file's]",
+)
+@options.target_options
+@options.elements_option
+@instrument_options("vna", "dmm")
+@click.option(
+    "--span",
+    "span_hz",
+    type=Quantity("Hertz"),
+    metavar="HZ",
+    help="The panel sweep's band.  [default: a tenth of the frequency]",
+)
+@click.option(
+    "--points", type=click.IntRange(1), metavar="N", help="Points in that band.  [default: 101]"
+)
+@click.option(
+    "--gate",
+    "gate_s",
+    type=Quantity("Seconds"),
+    nargs=2,
+    metavar="START STOP",
+    help="Keep only the echoes between two times, as in 5ns 15ns.",
+)
+@click.option(
+    "--references",
+    type=options.FILE,
+    help="Take the metal and empty sweeps from this earlier calibration, and ask nothing.",
+)
+@click.option("--panel-only", is_flag=True, help="Leave out the per-element stage.")
+@click.option(
+    "--readings-per-element",
+    type=click.IntRange(1, 1000),
+    default=16,
+    metavar="R",
+    help="The budget of the whole run.  [default: 16]",
+)
+@click.option(
+    "--dac-channels",
+    metavar="LIST",
+    help="Measure these with the DMM: all, or as in 0-15,32.  [default with --dmm: all]",
+)
+@click.option("--resume", is_flag=True, help="Carry on with an interrupted run of this command.")
+@click.option(
+    "--touchstone",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Measure nothing: read one Touchstone file a bias, named as in 2.5V.s1p.",
+)
+@click.option("--metal", type=options.FILE, help="The plate's Touchstone file.  [default: by name]")
+@click.option("--empty", type=options.FILE, help="The empty stand's.  [default: by name]")
+@click.option(
+    "--csv", type=options.FILE, help="Measure nothing: read a table of volts, magnitude and phase."
+)
+@click.option("--check", type=options.FILE, help="Test on the bench whether this one still holds.")
+@click.option("--show", type=options.FILE, help="Report on this stored calibration.")
+@options.json_option
+def command(
+    target: options.Target,
+    instruments: Instruments,
+    frequency_hz: float | None,
+    elements: int | None,
+    out: Path | None,
+    plot: Path | None,
+    bits: int | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Measure what each element really reflects at each bias.
+
+    With a VNA it sweeps the whole panel against a metal plate, and then tells the elements
+    apart. With no --device it does so on a simulated bench. Use the result with --calibration.
+    """
+    from risctl.calibration.stored import load_calibration, save_calibration
+    from risctl.calibration.summary import Summary, seen_at
+    from risctl.commands import _calibration as steps
+
+    source = _source(given)
+    if target.hardware is not None:
+        target.hardware.require_volts("Calibration")
+    if source in (None, "check"):
+        target = replace(target, hardware=_hardware(target.hardware, frequency_hz, elements))
+    if source == "check":
+        steps.check(load_calibration(given["check"]), target, instruments, given["gate_s"], as_json)
+        return
+    hardware = target.hardware
+    if source == "show":
+        calibration = seen_at(load_calibration(given["show"]), frequency_hz)
+        steps.warn_of(calibration)
+    else:
+        out = out or _free_name()
+        if source is None:
+            calibration, hardware = steps.measure(target, instruments, out, given)
+        else:
+            calibration = _from_files(given, frequency_hz, hardware, instruments.parameter, out)
+    summary = Summary.of(calibration, hardware and hardware.resized(elements), bits or 2)
+    if out is not None:
+        save_calibration(calibration, out)
+    steps.report(summary, out, as_json)
+    if plot:
+        from risctl.plots.calibration import plot_calibration
+
+        plot_calibration(summary, plot)
+
+
+def _source(given: dict[str, Any]) -> str | None:
+    """Where the calibration comes from. None is the bench. No option is silently ignored."""
+    context = click.get_current_context()
+    source = next((name for name in _TAKES if given[name] is not None), None)
+    for option in context.command.params:
+        name = str(option.name)
+        if context.get_parameter_source(name) is not ParameterSource.COMMANDLINE:
+            continue
+        if source is None and name in ("metal", "empty"):
+            raise click.UsageError(f"{option.opts[0]} goes with --touchstone.")
+        if source is not None and name not in _ANYWHERE | _TAKES[source] | {source}:
+            raise click.UsageError(f"{option.opts[0]} does not go with --{source}.")
+    return source
+
+
+def _hardware(
+    hardware: Hardware | None, frequency_hz: float | None, elements: int | None
+) -> Hardware | None:
+    from risctl.surface.hardware import Hardware
+
+    if frequency_hz is None and elements is None:
+        return hardware
+    return (hardware or Hardware()).resized(elements).replace(frequency_hz=frequency_hz)
+
+
+def _free_name() -> Path:
+    """An unfinished run has no result yet, so that its name is the one found again."""
+    from risctl.files.atomic import require_writable
+
+    names = (f"calibration{f'-{n}' * (n > 1)}.json" for n in itertools.count(1))
+    path = next(path for path in map(Path, names) if not path.exists())
+    require_writable(path)
+    return path
+
+
+def _from_files(
+    given: dict[str, Any],
+    frequency_hz: float | None,
+    hardware: Hardware | None,
+    parameter: str | None,
+    out: Path,
+) -> Calibration:
+    from risctl.calibration.curve_table import calibration_from_csv
+    from risctl.calibration.sweep_folder import calibration_from_touchstone
+
+    if frequency_hz is None:
+        if hardware is None:
+            raise click.UsageError("Give the --frequency, or a --hardware file that has it.")
+        frequency_hz = hardware.frequency_hz
+    if given["csv"] is None:
+        choices = {name: given[name] for name in ("metal", "empty", "gate_s")}
+        return calibration_from_touchstone(
+            given["touchstone"], frequency_hz, parameter=parameter, **choices
+        )
+    if out.resolve() == given["csv"].resolve():
+        raise click.UsageError("--out would replace the table. Name another file.")
+    return calibration_from_csv(given["csv"], frequency_hz)
