@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from risctl.drivers.instruments import Dmm, Instrument, PowerMeter, Sweep, Vna
 
 _Kind = TypeVar("_Kind", bound="Instrument")
+_TRACED_BYTES = 200
 
 
 class Quantity(click.ParamType):  # type: ignore[type-arg]  # Not generic in click 8.2.
@@ -48,6 +49,7 @@ class Instruments:
     source_power_dbm: float | None = None
     dialects: tuple[str, ...] = ()
     instrument_timeout_s: float | None = None
+    traced: bool = False
 
     def open_vna(self, board: Board) -> Vna:
         from risctl.drivers.instruments import Vna, open_vna
@@ -91,6 +93,7 @@ class Instruments:
             self._address(name, board),
             timeout_s=self.instrument_timeout_s or TIMEOUT_S,
             dialect=next((each for each in self.dialects if each in dialects(kind)), None),
+            trace=_show_text if self.traced else None,
         )
         if instrument.simulated != board.simulated:
             warn(
@@ -110,6 +113,11 @@ class Instruments:
             f"Only sim:// brings its own instruments. With {board.device}, give "
             f"--{name.replace('_', '-')} an address, {example}. Nothing was sent."
         )
+
+
+def _show_text(direction: str, data: bytes) -> None:
+    more = f" and {len(data) - _TRACED_BYTES} bytes more" if len(data) > _TRACED_BYTES else ""
+    click.echo(f"{direction} {data[:_TRACED_BYTES].decode('latin-1')!a}{more}", err=True)
 
 
 def _parameter(context: click.Context, option: click.Parameter, text: str | None) -> str | None:
@@ -194,8 +202,10 @@ def instrument_options(*kinds: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_instruments(**others: Any) -> None:
             names = [field.name for field in fields(Instruments) if field.name in others]
-            instruments = Instruments(**{name: others.pop(name) for name in names})
-            command(instruments=instruments, **others)
+            given = {name: others.pop(name) for name in names}
+            # The board's --trace shows the instruments' bytes too.
+            traced = bool(click.get_current_context().params.get("trace"))
+            command(instruments=Instruments(**given, traced=traced), **others)
 
         decorated: Command = with_instruments
         for option in reversed([each for k in kinds for each in _OPTIONS[k]] + _OF_EVERY_KIND):

@@ -87,7 +87,7 @@ def command(
         else:
             for name, address in addresses.items():
                 click.echo(f"{name:14}{address or 'not on this system'}")
-            same = f" --driver {driver}" if driver else ""
+            same = f" --driver {lab.hardware.driver}" if lab.hardware.one_bit else ""
             click.echo(f"\nTry: risctl status --device {lab.serial or lab.socket}{same}")
         click.echo(f"Simulating {lab.hardware.elements} elements. Ctrl-C stops it.", err=True)
         while True:

@@ -1,5 +1,7 @@
 """The drivers against the simulated instruments, through PyVISA-py."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,11 @@ def used(board, kind, model, talk):
         talk(simulator)(line)
     assert getattr(simulator, "errors", []) == []
     return simulator, dict(simulator.settings)
+
+
+def measure(vna, sweep):
+    vna.configure(sweep)
+    return vna.read()
 
 
 def gain_at(board, volts):
@@ -115,6 +122,28 @@ def test_a_sample_of_the_fault_benchmark(model):
     assert tally.right >= 35
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_on_a_bus_where_reconnecting_discards_nothing(quiet_board, server, monkeypatch):
+    monkeypatch.setenv("PYVISA_LIBRARY", "@py")
+    board = quiet_board()
+    simulator = board.lab.instruments["vna"]
+    with open_vna(f"ASRL{server.serve_terminal(simulator.connect())}::INSTR", timeout_s=0.3) as vna:
+        vna.configure(CARRIER)
+        for volts, fault in enumerate(["late", "cut", "silent"], start=1):
+            simulator.faults.next.append(fault)
+            gain = gain_at(board, volts)
+            assert vna.read()[0, 0] == pytest.approx(gain, abs=1e-8)
+    assert simulator.faults.counts.total() == 3
+
+
+@pytest.mark.parametrize(("model", "first"), [("pna", b"*IDN?\n"), ("nanovna", b"\rversion\r")])
+def test_a_trace_sees_the_bytes(quiet_board, model, first):
+    seen = []
+    open_vna(quiet_board(vna=model).lab.vna, trace=lambda *each: seen.append(each)).close()
+    assert seen[0] == (">", first)
+    assert b"risctl-sim" in b"".join(data for direction, data in seen if direction == "<")
+
+
 def test_the_fault_benchmark_notices_a_stale_reading(monkeypatch):
     monkeypatch.setattr("risctl.drivers.instruments.pna.Pna._finish", lambda *_, **__: None)
     monkeypatch.setattr("risctl.drivers.instruments.pna.Pna.arm", {})
@@ -179,7 +208,7 @@ def test_a_sweep_beyond_the_instrument_is_an_error(quiet_board, model, sweep, co
     board = quiet_board(vna=model)
     before = dict(board.lab.instruments["vna"].settings)
     with open_vna(board.lab.vna) as vna, pytest.raises(DeviceError, match=complaint):
-        vna.configure(sweep).size and vna.read()
+        measure(vna, sweep)
     assert board.lab.instruments["vna"].settings == before
 
 
@@ -195,7 +224,7 @@ def test_the_alarms_of_a_librevna(quiet_board, settings, complaint):
     board = quiet_board(vna="librevna")
     board.lab.instruments["vna"].settings |= settings
     with open_vna(board.lab.vna) as vna, pytest.raises(DeviceError, match=complaint):
-        vna.configure(CARRIER).size and vna.read()
+        measure(vna, CARRIER)
 
 
 @pytest.mark.parametrize("sweep", [Sweep.single(1e9, ["S22"]), Sweep.single(1e9, power_dbm=0)])
@@ -236,8 +265,10 @@ def test_text_never_reaches_an_instrument(quiet_board, scripted):
         with pytest.raises(InputError):
             bench_behind(meter).set_scene("metal\n*RST")
     real = scripted("Keysight Technologies,N5227B,MY1,A.13")
-    with open_vna(real.address) as vna, pytest.raises(InputError):
-        bench_behind(vna) or vna.ask_simulator("scene metal")
+    with open_vna(real.address) as vna:
+        assert bench_behind(vna) is None
+        with pytest.raises(InputError):
+            vna.ask_simulator("scene metal")
     assert [*board.lab.instruments["power_meter"].heard, *real.heard] == ["*IDN?"] * 2
 
 

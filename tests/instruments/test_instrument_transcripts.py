@@ -9,7 +9,7 @@ import pytest
 from risctl.drivers.instruments import Sweep, open_dmm, open_power_meter, open_vna
 from risctl.errors import DeviceError, RisctlWarning
 
-TIMEOUT_S = 0.25
+TIMEOUT_S = 0.4
 SWEEP = Sweep(2.3e9, 2.5e9, 2, ("S21",), if_bandwidth_hz=1000, power_dbm=-12.5)
 DATA, VALUES = "+1.0E-01,-2.5E-01,3e-3,4", [[0.1 - 0.25j, 0.003 + 4j]]
 

@@ -25,6 +25,7 @@ from risctl.drivers.instruments.scpi import ScpiInstrument
 from risctl.drivers.instruments.spectrum_analyser import SpectrumAnalyser
 from risctl.drivers.instruments.sweep import checked_number
 from risctl.drivers.instruments.visa import VisaLink
+from risctl.drivers.port import Trace
 from risctl.errors import DeviceError, InputError
 
 DRIVERS: tuple[type[ScpiInstrument], ...] = (
@@ -45,37 +46,56 @@ Dialect = str | type[ScpiInstrument] | None
 _NETWORK_HOST = re.compile(r"\d+(\.\d+){3}(:\d+)?|[\w.-]+:\d+|sim://.*", re.IGNORECASE)
 
 
-def open_vna(resource: str, *, timeout_s: float = TIMEOUT_S, dialect: Dialect = None) -> Vna:
+def open_vna(
+    resource: str,
+    *,
+    timeout_s: float = TIMEOUT_S,
+    dialect: Dialect = None,
+    trace: Trace | None = None,
+) -> Vna:
     """Open the VNA at a VISA address, or a NanoVNA on a serial port. Nothing on it changes yet.
 
-    `timeout_s` is allowed for each reply, on top of the time that its sweep needs.
+    `timeout_s` is allowed for each reply, on top of the time that its sweep needs. `trace` is
+    called with ">" or "<" and the bytes sent or received.
     """
     if "::" in resource or _NETWORK_HOST.fullmatch(resource):
-        return cast(Vna, _open(Vna.kind, resource, timeout_s, dialect))
-    return NanoVna(resource, checked_number(timeout_s, "The time-out"))
+        return cast(Vna, _open(Vna.kind, resource, timeout_s, dialect, trace))
+    return NanoVna(resource, checked_number(timeout_s, "The time-out"), trace)
 
 
-def open_dmm(resource: str, *, timeout_s: float = TIMEOUT_S, dialect: Dialect = None) -> Dmm:
+def open_dmm(
+    resource: str,
+    *,
+    timeout_s: float = TIMEOUT_S,
+    dialect: Dialect = None,
+    trace: Trace | None = None,
+) -> Dmm:
     """Open the multimeter at a VISA address."""
-    return cast(Dmm, _open(Dmm.kind, resource, timeout_s, dialect))
+    return cast(Dmm, _open(Dmm.kind, resource, timeout_s, dialect, trace))
 
 
 def open_power_meter(
-    resource: str, *, timeout_s: float = TIMEOUT_S, dialect: Dialect = None
+    resource: str,
+    *,
+    timeout_s: float = TIMEOUT_S,
+    dialect: Dialect = None,
+    trace: Trace | None = None,
 ) -> PowerMeter:
     """Open the power meter or the spectrum analyser at a VISA address."""
-    return cast(PowerMeter, _open(PowerMeter.kind, resource, timeout_s, dialect))
+    return cast(PowerMeter, _open(PowerMeter.kind, resource, timeout_s, dialect, trace))
 
 
 def dialects(kind: str | None = None) -> dict[str, type[ScpiInstrument]]:
     return {driver.dialect: driver for driver in DRIVERS if kind in (None, driver.kind)}
 
 
-def _open(kind: str, resource: str, timeout_s: float, dialect: Dialect) -> ScpiInstrument:
+def _open(
+    kind: str, resource: str, timeout_s: float, dialect: Dialect, trace: Trace | None
+) -> ScpiInstrument:
     driver = dialects(kind).get(dialect.lower()) if isinstance(dialect, str) else dialect
     if dialect is not None and (driver is None or driver.kind != kind):
         raise InputError(f"{dialect!r} is no dialect of a {kind}. Use {', '.join(dialects(kind))}.")
-    link = VisaLink(resource.strip(), checked_number(timeout_s, "The time-out"))
+    link = VisaLink(resource.strip(), checked_number(timeout_s, "The time-out"), trace)
     try:
         identity = _identify(link)
         return (driver or _driver_for(kind, identity, resource))(link, identity)

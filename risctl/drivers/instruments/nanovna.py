@@ -8,7 +8,7 @@ import numpy as np
 from risctl.arrays import Complexes, Floats
 from risctl.drivers.instruments.base import SIMULATED_SERIAL, Identity, Vna
 from risctl.drivers.instruments.replies import Fault, Silence, numbers
-from risctl.drivers.port import SerialPort
+from risctl.drivers.port import Port, SerialPort, Trace, TracedPort
 from risctl.errors import DeviceError, InputError
 
 _BAUD = 115_200  # USB ignores it.
@@ -22,12 +22,11 @@ _POLL_S = 0.05
 
 
 class NanoVna(Vna):
-    dialect = "nanovna"
-
-    def __init__(self, resource: str, timeout_s: float) -> None:
+    def __init__(self, resource: str, timeout_s: float, trace: Trace | None = None) -> None:
         super().__init__(resource, Identity("NanoVNA", "NanoVNA"))
         self._timeout_s = timeout_s
-        self._port: SerialPort | None = SerialPort(resource, _BAUD)
+        self._trace = trace
+        self._port: Port | None = self._connect()
         self._paused = False
         try:
             version = self._reliably(self._version)
@@ -76,7 +75,7 @@ class NanoVna(Vna):
         echo, received = f"{query.strip()}\r\n".encode(), bytearray()
         allowed_s = self._timeout_s + busy_s
         try:
-            self._port = self._port or SerialPort(self.resource, _BAUD)
+            self._port = self._port or self._connect()
             self._port.write(f"{query}\r".encode("ascii"))
             deadline = time.monotonic() + allowed_s
             while not (received.endswith(_PROMPT) and echo in received):
@@ -97,6 +96,10 @@ class NanoVna(Vna):
 
     def _restore(self) -> None:
         self._ask("resume")
+
+    def _connect(self) -> Port:
+        port = SerialPort(self.resource, _BAUD)
+        return port if self._trace is None else TracedPort(port, self._trace)
 
     def _disconnect(self) -> None:
         port, self._port = self._port, None

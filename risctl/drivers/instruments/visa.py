@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from risctl.drivers.instruments.replies import Fault, Silence
+from risctl.drivers.port import Trace
 from risctl.errors import DeviceError, InputError
 
 _LONGEST_REPLY_BYTES = 16 << 20
@@ -14,11 +15,12 @@ _LONGEST_REPLY_BYTES = 16 << 20
 class VisaLink:
     """`timeout_s` is the time allowed for a reply that needs no measurement."""
 
-    def __init__(self, resource: str, timeout_s: float) -> None:
+    def __init__(self, resource: str, timeout_s: float, trace: Trace | None = None) -> None:
         import pyvisa
 
         self.resource = resource
         self.timeout_s = timeout_s
+        self._trace = trace or (lambda direction, data: None)
         self._is_socket = _is_socket(resource)
         self._session: Any = None
         self._session_timeout_s: float | None = None
@@ -37,7 +39,9 @@ class VisaLink:
             # In one packet, since Nagle's algorithm holds a second one back for 40 ms and
             # PyVISA-py cannot switch it off. Other buses carry one message at a time.
             for message in ["\n".join(messages)] if self._is_socket else messages:
-                self._session.write_raw(f"{message}\n".encode("ascii"))
+                data = f"{message}\n".encode("ascii")
+                self._trace(">", data)
+                self._session.write_raw(data)
         return self.read(";".join(messages), timeout_s)
 
     def read(self, query: str, timeout_s: float | None = None) -> str:
@@ -52,6 +56,10 @@ class VisaLink:
                 if error.error_code != pyvisa.constants.StatusCode.error_timeout:
                     raise
                 raise Silence(f"did not answer `{query}` in {timeout_s:.3g} s") from error
+        self._trace("<", line)
+        # Other buses mark the end of a message themselves.
+        if self._is_socket and not line.endswith(b"\n"):
+            raise Fault(f"broke off its answer to `{query}`")
         return line.decode("latin-1").strip()
 
     def clear(self) -> None:

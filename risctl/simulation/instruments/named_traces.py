@@ -55,6 +55,7 @@ class SimulatedPna(_NamedTraces):
     def _define(self) -> None:
         super()._define()
         self._define_traces("CH1_S11_1")
+        self._defaults |= {"start": 10e6, "stop": 67e9}
         sources = Choice("IMMediate", "EXTernal", "MANual")
         self._setting("TRIGger[:SEQuence]:SOURce", "source", sources, "IMM")
         self._setting("[SENSe1:]SWEep:MODE", "mode", Choice("HOLD", "CONTinuous", "SINGle"), "CONT")
