@@ -39,6 +39,40 @@ class Score(NamedTuple):
     objective: float  # bps/Hz, or bps/Hz per watt
 
 
+class Allocator:
+    """A problem's constants, worked out once for the many patterns that a search tries."""
+
+    def __init__(self, problem: Problem) -> None:
+        channels = problem.channels
+        self.problem, self.rules, self.scales = problem, rules_of(problem), path_scales(problem)
+        # The power gain that errors leave on each interfering path, however deep its null.
+        self.floors = np.zeros(len(channels.direct))
+        if problem.error_power is not None:
+            wanted = channels.links + channels.users
+            self.floors[wanted:] = problem.error_power[wanted:]
+
+    def best_for(self, reflection: Complexes) -> tuple[Allocation, Score]:
+        """The best that `reflection` allows. A user in need gets full power and no link."""
+        rules, gains = self.rules, np.abs(self.problem.channels.gains(reflection)) ** 2
+        score, partners, p, q = allocate_gains((gains + self.floors) * self.scales, rules)
+        pairing = tuple(None if user < 0 else user for user in partners.tolist())
+        return Allocation(pairing, p * rules.full_d2d_w, q * rules.full_cu_w), Score(*score)
+
+
+def allocate(problem: Problem, reflection: Complexes) -> tuple[Allocation, Score]:
+    return Allocator(problem).best_for(reflection)
+
+
+def path_scales(problem: Problem, powers: Allocation | None = None) -> Floats:
+    """Each path's transmit power, by default the limit, over the noise power."""
+    channels, limits = problem.channels, problem.limits
+    scales = np.empty(len(channels.direct))
+    by_kind = channels.split(scales)
+    by_kind.tx_rx[:] = by_kind.tx_bs[:] = powers.power_d2d_w if powers else limits.p_max_d2d_w
+    by_kind.cu_bs[:] = by_kind.cu_rx[:] = powers.power_cu_w if powers else limits.p_max_cu_w
+    return scales / limits.noise_w
+
+
 def rules_of(problem: Problem) -> Rules:
     channels, limits = problem.channels, problem.limits
     allowed = np.full((channels.links, channels.users), problem.pairing is None)
@@ -48,34 +82,6 @@ def rules_of(problem: Problem) -> Rules:
     static_w = problem.static_power_w if problem.objective == "ee" else 0.0
     needs = limits.min_sinr_d2d, limits.min_sinr_cu
     return Rules(allowed, *needs, limits.p_max_d2d_w, limits.p_max_cu_w, static_w)
-
-
-def path_scales(problem: Problem) -> Floats:
-    """Each path's full transmit power over the noise power."""
-    channels, limits = problem.channels, problem.limits
-    scales = np.full(len(channels.direct), limits.p_max_cu_w / limits.noise_w)
-    by_kind = channels.split(scales)
-    by_kind.tx_rx[:] = by_kind.tx_bs[:] = limits.p_max_d2d_w / limits.noise_w
-    return scales
-
-
-def interference_floors(problem: Problem) -> Floats:
-    """The power gain that errors leave on each path however deep its null. 0 on wanted paths."""
-    channels = problem.channels
-    floors = np.zeros(len(channels.direct))
-    if problem.error_power is not None:
-        wanted = channels.links + channels.users
-        floors[wanted:] = problem.error_power[wanted:]
-    return floors
-
-
-def allocate(problem: Problem, reflection: Complexes) -> tuple[Allocation, Score]:
-    """The best that can be done with `reflection`. A user in need gets full power and no link."""
-    gains = np.abs(problem.channels.gains(reflection)) ** 2 + interference_floors(problem)
-    rules = rules_of(problem)
-    score, partners, p, q = allocate_gains(gains * path_scales(problem), rules)
-    pairing = tuple(None if user < 0 else user for user in partners.tolist())
-    return Allocation(pairing, p * rules.full_d2d_w, q * rules.full_cu_w), Score(*score)
 
 
 @kernel
@@ -91,7 +97,7 @@ def allocate_gains(
         if rules.static_w == 0:
             objective = rate
             break
-        objective = rate / (rules.static_w + p.sum() * rules.full_d2d_w + q.sum() * rules.full_cu_w)
+        objective = rate / (rules.static_w + _watts(p, q, rules))
         if objective <= efficiency * (1 + 1e-7):
             break
         efficiency = objective
@@ -138,4 +144,15 @@ def _at_price(
         if k >= 0:
             value += pairs[0, n, k]
             p[n], q[k] = pairs[1, n, k], pairs[2, n, k]
-    return value + prices[0] * p.sum() + prices[1] * q.sum(), partners
+    return value + price * _watts(p, q, rules), partners
+
+
+@kernel
+def _watts(p: Floats, q: Floats, rules: Rules) -> float:
+    # Not `.sum()`: loading a kernel that uses it makes Numba import SciPy's linear algebra.
+    total = 0.0
+    for share in p:
+        total += share * rules.full_d2d_w
+    for share in q:
+        total += share * rules.full_cu_w
+    return total

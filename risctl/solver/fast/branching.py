@@ -1,14 +1,51 @@
 """Branch and bound over every pattern of a small surface."""
 
+import math
+
 import numpy as np
 
 from risctl.arrays import Complexes, Floats, Ints
-from risctl.solver.allocation import Rules, allocate_gains
+from risctl.solver.allocation import Rules, Score, allocate_gains
 from risctl.solver.compiled import kernel
+from risctl.solver.fast.network import ScaledNetwork
+
+_BATCH_NODES = 1000
+
+
+class Tree:
+    """The search, a batch of nodes at a time, with the most influential elements first."""
+
+    def __init__(self, network: ScaledNetwork, table: Complexes) -> None:
+        order = np.argsort(-(network.power / (1 + network.hope[:, None] ** 2)).sum(axis=0))
+        cascaded = (network.real + 1j * network.imag).T
+        moves = (table[:, :, None] * cascaded[:, None, :])[order]
+        middles = moves.mean(axis=1)
+        moves -= middles[:, None]
+        radii = np.abs(moves).max(axis=1)
+        reach = np.maximum(radii.sum(axis=0) - radii.cumsum(axis=0), 0)
+        reach[-1] = 0
+        centre = network.direct + middles.sum(axis=0)
+        self._fixed = (centre, moves, reach, network.floor, network.rules)
+        self._level_of_element, self._states = np.argsort(order), table.shape[1]
+        self._path = np.array([0] + [-1] * (len(order) - 1))
+        # A node costs about this many times a paper-sized one that maximizes the rate.
+        cost = max(network.links * network.users / 8, 1) * (200 if network.rules.static_w else 1)
+        self._batch = math.ceil(_BATCH_NODES / cost)
+
+    @property
+    def exhausted(self) -> bool:
+        return bool(self._path[0] == self._states)
+
+    def better_than(self, score: Score) -> Ints | None:
+        """The best states in the next batch, if they beat `score`."""
+        to_beat = (score.met, score.served, score.objective + 1e-10)
+        found = np.full(len(self._path), -1)
+        better = _branch(*self._fixed, to_beat, found, self._path, self._batch) > to_beat
+        return found[self._level_of_element] if better else None
 
 
 @kernel
-def branch(
+def _branch(
     centre: Complexes,
     moves: Complexes,
     reach: Floats,

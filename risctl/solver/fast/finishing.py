@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from risctl.arrays import Complexes, Floats, Ints
-from risctl.solver.fast.network import Candidate
-from risctl.solver.fast.objective import Smoothing
+from risctl.solver.fast.linear import value_of
+from risctl.solver.fast.look_ahead import look_ahead
+from risctl.solver.fast.objective import Forms, Smoothing
 from risctl.solver.fast.polish import polish_phases, polish_states
-from risctl.solver.fast.relaxation import Stage, relax
+from risctl.solver.fast.relaxation import Relaxed, Stage, relax
 from risctl.solver.fast.rounding import round_states
 from risctl.solver.problem import Problem
 from risctl.surface.states import select
@@ -18,7 +19,9 @@ Pattern = tuple[Complexes, Ints | None]
 # A finer table is searched through this many of its states, and then polished in full.
 _MOST_STATES = 32
 _MOST_PAIRED_MOVES = 100
-_EXACT = Smoothing(fade=0.0, stiffness=3000.0, reserve=0.003)
+# Ever stiffer penalties. The last is needed only where a minimum rate is very dear to meet.
+_RUNGS = (Smoothing(0.0, 100.0, 0.03), Smoothing(0.0, 3000.0, 0.003), Smoothing(0.0, 3e4, 0.005))
+_HEATS = (0.005, 0.0005, 0.0005)
 
 
 class Continuous:
@@ -35,18 +38,24 @@ class Continuous:
             return reflection / np.maximum(np.abs(reflection), 1), None
         return np.exp(1j * np.angle(reflection)), None
 
-    def finish(self, candidate: Candidate, width: int) -> Iterator[Pattern]:
-        forms, relaxed = candidate.forms, candidate.relaxed
+    def finish(self, forms: Forms, relaxed: Relaxed, width: int) -> Iterator[Pattern]:
         phase = np.arctan2(relaxed.mean[1], relaxed.mean[0])
         x = np.array([np.cos(phase), np.sin(phase)])
-        for smoothing in (_EXACT._replace(stiffness=100.0, reserve=0.03), _EXACT):
+        for rung, smoothing in enumerate(_RUNGS):
             x = polish_phases(forms, x, smoothing, 10 + width // 4)
-            yield x[0] + 1j * x[1], None
-        if self._free_amplitude:
-            for heat, stiffness in ((0.01, 300.0), (0.003, 1000.0), (0.0005, 3000.0)):
-                stage = Stage(heat, Smoothing(0.0, stiffness, 9 / stiffness), 25, 1e-5, 0.0)
-                relaxed = relax(forms, self.relaxed_table, relaxed.prices, stage)
-            yield relaxed.mean[0] + 1j * relaxed.mean[1], None
+            reflection = x[0] + 1j * x[1]
+            yield reflection, None
+            if rung and value_of(forms, reflection) > 0:
+                break
+        if not self._free_amplitude:
+            return
+        for rung, (heat, smoothing) in enumerate(zip(_HEATS, _RUNGS, strict=True)):
+            stage = Stage(heat, smoothing, 40, 1e-5, 0.0)
+            relaxed = relax(forms, self.relaxed_table, relaxed.prices, stage)
+            reflection = relaxed.mean[0] + 1j * relaxed.mean[1]
+            yield reflection, None
+            if rung and value_of(forms, reflection) > 0:
+                break
 
 
 class Discrete:
@@ -61,7 +70,7 @@ class Discrete:
         self.relaxed_table = np.empty((*coarse.shape[:2], elements))
         self.relaxed_table[:] = coarse
         # Closer states differ less in worth, so it takes less heat to keep them in play.
-        self.heat = max(0.35 / coarse.shape[1], 0.015)
+        self.heat = max(0.6 * coarse.shape[1] ** -1.3, 0.012)
         powers = 1 << np.arange(count.bit_length() - 1)
         self._jumps = np.arange(1, count) if count <= 8 else np.unique([powers, count - powers])
 
@@ -69,19 +78,14 @@ class Discrete:
         states = np.abs(self._table - reflection[:, None]).argmin(axis=1)
         return select(self._table, states), states
 
-    def finish(self, candidate: Candidate, width: int) -> Iterator[Pattern]:
-        forms, relaxed = candidate.forms, candidate.relaxed
+    def finish(self, forms: Forms, relaxed: Relaxed, width: int) -> Iterator[Pattern]:
         doubt = relaxed.spread[0] + relaxed.spread[2]
-        searched = np.argsort(doubt)[-(20 + 6 * len(forms.direct)) :]
-        # Last come the elements that disturb the nulls least: they make the finest corrections.
-        disturbance = np.einsum(
-            "l,lm->m",
-            np.maximum(-relaxed.slopes[0], 0),
-            forms.real[:, searched] ** 2 + forms.imag[:, searched] ** 2,
-        )
-        order = searched[np.argsort(doubt[searched] / (disturbance**2 + 1e-60))]
-        states = self._stride * round_states(forms, self.relaxed_table, relaxed, order, width, 1.0)
-        movable = order if self._stride == 1 else np.arange(len(states))
+        # A narrow beam cannot use many levels.
+        levels = 20 + min(2 + width // 8, 10) * len(forms.direct)
+        searched = np.argsort(doubt)[-levels:]
+        ahead = look_ahead(forms, relaxed, searched)
+        states = self._stride * round_states(forms, self.relaxed_table, relaxed, ahead, width)
+        movable = searched if self._stride == 1 else np.arange(len(states))
         in_pairs = len(movable) * len(self._jumps) <= _MOST_PAIRED_MOVES
         polish_states(forms, self._planes, states, movable, self._jumps, in_pairs)
         yield select(self._table, states), states

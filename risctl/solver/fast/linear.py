@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from risctl.arrays import Floats
+from risctl.arrays import Complexes, Floats
 from risctl.solver.compiled import kernel
-from risctl.solver.fast.objective import Forms
+from risctl.solver.fast.objective import Forms, exact_value
 
 # Elements per block of `gain_covariance`, so that a block's factors stay in the cache.
 _BLOCK = 256
 _NEGLIGIBLE = 1e-4
+_SAMPLES_PER_GAIN = 40
 
 
 @kernel
@@ -24,6 +25,16 @@ def path_gains(forms: Forms, x: Floats, z: Floats) -> None:
             re += a_re[m] * x_re[m] - a_im[m] * x_im[m]
             im += a_re[m] * x_im[m] + a_im[m] * x_re[m]
         z[2 * form], z[2 * form + 1] = forms.direct[form].real + re, forms.direct[form].imag + im
+
+
+@kernel
+def value_of(forms: Forms, reflection: Complexes) -> float:
+    """`exact_value` of a pattern."""
+    x, z = np.zeros((2, len(reflection))), np.zeros(2 * len(forms.direct))
+    for m in range(len(reflection)):
+        x[0, m], x[1, m] = reflection[m].real, reflection[m].imag
+    path_gains(forms, x, z)
+    return exact_value(z, forms.floor, forms.sharer, forms.need_d2d, forms.need_cu)
 
 
 @kernel
@@ -44,23 +55,29 @@ def element_pulls(forms: Forms, prices: Floats, scale: float, pull: Floats) -> N
 def gain_covariance(forms: Forms, spread: Floats, out: Floats) -> None:
     """`A diag(spread) A'`, where `spread` (3, M) holds each element's xx, xy and yy moments.
 
-    It only steers Newton's method, so single precision is enough and settled elements are left
-    out.
+    It only steers Newton's method, so single precision is enough, settled elements are left
+    out, and on a large surface the others are sampled in proportion to their spread.
     """
     size, elements = len(out), spread.shape[1]
-    largest = 0.0
+    largest = total = 0.0
     for m in range(elements):
         largest = max(largest, spread[0, m] + spread[2, m])
+        total += spread[0, m] + spread[2, m]
+    samples = _SAMPLES_PER_GAIN * size
+    quantum, owed = total / samples * (elements > samples), 0.0
     factors = np.zeros((size + 2, 2 * _BLOCK), np.float32)
     chosen, root = np.zeros(_BLOCK, np.int64), np.zeros((3, _BLOCK))
     sums = np.zeros((size + 2, size + 2))
     count = 0
     for m in range(elements):
-        if spread[0, m] + spread[2, m] > _NEGLIGIBLE * largest:
-            xx = math.sqrt(max(spread[0, m], 0.0) + 1e-12 * largest)
-            xy = spread[1, m] / xx
+        own = spread[0, m] + spread[2, m]
+        owed += min(own, quantum)
+        if own > _NEGLIGIBLE * largest and (owed >= quantum or own >= quantum):
+            owed, weight = owed - quantum, max(quantum / own, 1.0)
+            xx = math.sqrt(weight * max(spread[0, m], 0.0) + 1e-12 * largest)
+            xy = weight * spread[1, m] / xx
             root[0, count], root[1, count] = xx, xy
-            root[2, count] = math.sqrt(max(spread[2, m] - xy * xy, 0.0))
+            root[2, count] = math.sqrt(max(weight * spread[2, m] - xy * xy, 0.0))
             chosen[count] = m
             count += 1
         if count < _BLOCK and m < elements - 1:

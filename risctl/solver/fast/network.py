@@ -1,51 +1,56 @@
 """A problem's channels in the units and layouts that the kernels take."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from risctl.arrays import Complexes, Floats, Ints
 from risctl.network.rates import Allocation
-from risctl.solver.allocation import interference_floors, path_scales, rules_of
+from risctl.solver.allocation import Allocator, path_scales
+from risctl.solver.compiled import kernel
 from risctl.solver.fast.objective import Forms
 from risctl.solver.fast.relaxation import Relaxed
 from risctl.solver.fast.screening import pair_benefits
-from risctl.solver.problem import Pairing, Problem
+from risctl.solver.problem import Pairing
+
+_FORMS_KEPT = 8
 
 
 class Candidate(NamedTuple):
-    """One pairing on its way through the stages. `paths` names the path of each form."""
+    """One pairing on its way through the stages. `paths` names the path of each gain."""
 
     pairing: Pairing
     paths: Ints
-    forms: Forms
     relaxed: Relaxed
 
 
 class ScaledNetwork:
     """Gains as amplitudes over noise, each sender at its limit or at a lower cap."""
 
-    def __init__(self, problem: Problem, caps: Allocation | None = None) -> None:
+    def __init__(self, allocator: Allocator, caps: Allocation | None = None) -> None:
+        problem, scales = allocator.problem, allocator.scales
         channels = problem.channels
-        self.links, self.users = channels.links, channels.users
-        self.rules = rules_of(problem)
-        scales = path_scales(problem)
+        self.links, self.users, self.rules = channels.links, channels.users, allocator.rules
         if caps is not None:
-            by_kind, noise_w = channels.split(scales), problem.limits.noise_w
-            by_kind.tx_rx[:] = by_kind.tx_bs[:] = caps.power_d2d_w / noise_w
-            by_kind.cu_bs[:] = by_kind.cu_rx[:] = caps.power_cu_w / noise_w
-        roots = np.sqrt(scales)
-        self.direct = channels.direct * roots
-        self.real = channels.cascaded.real * roots[:, None]
-        self.imag = channels.cascaded.imag * roots[:, None]
-        self.floor = interference_floors(problem) * scales
-        self.power = self.real**2 + self.imag**2
-        self.scatter = self.power.sum(axis=1)
+            scales = path_scales(problem, caps)
+        self.direct = channels.direct * np.sqrt(scales)
+        self.floor = allocator.floors * scales
+        self.real, self.imag, self.power, self.scatter = _planes(channels.cascaded, scales)
+        self._forms: dict[Pairing, tuple[Ints, Forms]] = {}
         # What a wanted path can hope for when all of them share the surface evenly.
         sharing = self.users + min(self.links, self.users)
         self.hope = np.abs(self.direct) + 0.7 * np.sqrt(self.scatter * channels.elements / sharing)
 
     def forms(self, pairing: Pairing) -> tuple[Ints, Forms]:
+        """A pairing's paths and their forms. Those of a large network are too big to keep all."""
+        if pairing not in self._forms:
+            if len(self._forms) == _FORMS_KEPT:
+                del self._forms[next(iter(self._forms))]
+            self._forms[pairing] = self._gather(pairing)
+        return self._forms[pairing]
+
+    def _gather(self, pairing: Pairing) -> tuple[Ints, Forms]:
         links, users = self.links, self.users
         rows, sharer = list(range(links, links + users)), [-1] * users
         for n, k in enumerate(pairing):
@@ -93,3 +98,18 @@ class ScaledNetwork:
             if user is None:
                 power[link] = max(power[link], self.hope[link] ** 2)
         return pair_benefits(power, ease, self.floor, self.rules)
+
+
+@kernel
+def _planes(cascaded: Complexes, scales: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The scaled channels' real parts, imaginary parts and powers, and each path's total power."""
+    real, imag, power = np.empty(cascaded.shape), np.empty(cascaded.shape), np.empty(cascaded.shape)
+    totals = np.zeros(len(scales))
+    for p in range(len(scales)):
+        root, total = math.sqrt(scales[p]), 0.0
+        for m in range(cascaded.shape[1]):
+            re, im = root * cascaded[p, m].real, root * cascaded[p, m].imag
+            real[p, m], imag[p, m], power[p, m] = re, im, re * re + im * im
+            total += re * re + im * im
+        totals[p] = total
+    return real, imag, power, totals

@@ -33,10 +33,9 @@ class Stage(NamedTuple):
 
 
 class Relaxed(NamedTuple):
-    value: float  # the smoothed objective
-    entropy_bonus: float
-    temperature: float
     prices: Floats  # (2L,)
+    temperature: float
+    promise: float  # the smoothed objective, and about what cooling would add to it
     gains: Floats  # (2L,)
     slopes: Floats  # (2, L), as `smooth_value` fills them
     mean: Floats  # (2, M)
@@ -52,16 +51,17 @@ def relax(forms: Forms, table: Floats, start_prices: Floats, stage: Stage) -> Re
     pull, mean, spread = np.zeros((2, elements)), np.zeros((2, elements)), np.zeros((3, elements))
     weights = np.zeros((table.shape[1] + 2, elements))
     covariance, bend, work = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
+    here, correction, drift = np.zeros(size), np.zeros(size), np.zeros(size)
 
     element_pulls(forms, prices, 1.0, pull)
     temperature = TINY
     for m in range(elements):
         temperature += stage.heat * math.sqrt(pull[0, m] ** 2 + pull[1, m] ** 2) / elements
 
-    best, length, steps, promise = -math.inf, 0.0, 0, 0.0
+    best, length, steps, promise, mended = -math.inf, 0.0, 0, 0.0, False
     while True:
         for i in range(size):
-            trial[i] = prices[i] + length * step[i]
+            trial[i] = prices[i] + length * step[i] + mended * correction[i]
         element_pulls(forms, trial, 1 / temperature, pull)
         if table.shape[1]:
             entropy = _state_moments(table, pull, mean, spread, weights)
@@ -70,14 +70,25 @@ def relax(forms: Forms, table: Floats, start_prices: Floats, stage: Stage) -> Re
         path_gains(forms, mean, z)
         value = smooth_value(z, forms, stage.smoothing, slopes)
         total = value + temperature * entropy
-        if length > 0 and not total > best + 0.01 * length * promise:
+        rejected = length > 0 and not total > best + 0.01 * length * promise
+        if rejected and not mended:
+            # Even a good step breaks stiff nulls at second order. Mend them before judging it.
+            for i in range(size):
+                drift[i] = z[i] - here[i]
+                for j in range(size):
+                    drift[i] -= covariance[i, j] * step[j] * length / temperature
+            _mend(drift, temperature, bend, covariance, correction, work)
+            mended = True
+            continue
+        mended = False
+        if rejected:
             # Backtrack. At length 0 the last good point is evaluated again, and is the result.
             length = 0.3 * length if length > 0.002 else 0.0
             steps = steps if length else stage.steps
             continue
         gained, best = total - best, total
         for i in range(size):
-            prices[i] = trial[i]
+            prices[i], here[i] = trial[i], z[i]
             residual[i] = 2 * slopes[0, i // 2] * z[i] - prices[i]
         if steps >= stage.steps or (length == 1 and gained < stage.tolerance):
             break
@@ -94,7 +105,35 @@ def relax(forms: Forms, table: Floats, start_prices: Floats, stage: Stage) -> Re
         if not promise > stage.tolerance:
             break
         length = min(1.0, 4 * length) if length else 1.0
-    return Relaxed(value, temperature * entropy, temperature, prices, z, slopes, mean, spread)
+    element_pulls(forms, prices, 1.0, pull)
+    # Cooling would win back about half of what the elements leave on the table.
+    promise = value + _regret(table, pull, mean) / 2
+    return Relaxed(prices, temperature, promise, z, slopes, mean, spread)
+
+
+@kernel
+def _regret(table: Floats, pull: Floats, mean: Floats) -> float:
+    """What the elements would gain, at fixed pulls, by each taking its best state."""
+    total = 0.0
+    for m in range(pull.shape[1]):
+        x, y = pull[0, m], pull[1, m]
+        top = -math.inf if table.shape[1] else math.sqrt(x * x + y * y)
+        for s in range(table.shape[1]):
+            top = max(top, x * table[0, s, m] + y * table[1, s, m])
+        total += top - x * mean[0, m] - y * mean[1, m]
+    return total
+
+
+@kernel
+def _mend(
+    drift: Floats, temperature: float, bend: Floats, covariance: Floats, out: Floats, work: Floats
+) -> None:
+    """The change of prices that makes up for gains which ended `drift` off their linear model."""
+    for i in range(len(drift)):
+        out[i] = 0.0
+        for j in range(len(drift)):
+            out[i] -= temperature * bend[i, j] * drift[j]
+    solve_damped(temperature, bend, covariance, out, work)
 
 
 @kernel

@@ -1,9 +1,9 @@
 """Gradual rounding of a relaxed surface to its states, by beam search.
 
 Near the relaxed optimum a pattern loses each element's reduced cost, plus a quadratic in how
-far the gains have moved. Elements are fixed one at a time, the surest first. A partial pattern
+far the gains have moved. Elements are fixed one at a time. A partial pattern
 is judged by what it would lose if the elements still free made up for it as best they can,
-which is a Kalman recursion run once, backwards, before the search.
+which `look_ahead` works out once, before the search.
 """
 
 import math
@@ -13,7 +13,8 @@ import numpy as np
 from risctl.arrays import Floats, Ints
 from risctl.solver.compiled import kernel
 from risctl.solver.fast.linear import element_pulls, path_gains
-from risctl.solver.fast.objective import Forms, curvature, exact_value
+from risctl.solver.fast.look_ahead import LookAhead
+from risctl.solver.fast.objective import Forms, exact_value
 from risctl.solver.fast.relaxation import Relaxed
 
 _CHOICES = 3
@@ -21,9 +22,10 @@ _CHOICES = 3
 
 @kernel
 def round_states(
-    forms: Forms, table: Floats, relaxed: Relaxed, order: Ints, width: int, give: float
+    forms: Forms, table: Floats, relaxed: Relaxed, ahead: LookAhead, width: int
 ) -> Ints:
-    """States for all elements. Those in `order` are searched, and the rest take their best."""
+    """States for all elements. Those in `ahead` are searched, and the rest take their best."""
+    order, sensors, forms_2x2 = ahead
     size, elements, levels = len(relaxed.gains), table.shape[2], len(order)
     pull, x = np.zeros((2, elements)), np.zeros((2, elements))
     element_pulls(forms, relaxed.prices, 1.0, pull)
@@ -35,7 +37,6 @@ def round_states(
         x[0, m], x[1, m] = relaxed.mean[0, m], relaxed.mean[1, m]
     z = np.zeros(size)
     path_gains(forms, x, z)
-    sensors, forms_2x2 = _look_ahead(forms, relaxed, order, give)
 
     # Column w of `offset` is how far partial pattern w has moved the gains.
     offset, moved = np.zeros((size, width), np.float32), np.zeros((size, width), np.float32)
@@ -110,46 +111,6 @@ def _cheapest_states(table: Floats, pull: Floats) -> tuple[Ints, Floats]:
                     costs[c, m], cost = cost, costs[c, m]
                     choices[c, m], state = state, choices[c, m]
     return choices, costs
-
-
-@kernel
-def _look_ahead(forms: Forms, relaxed: Relaxed, order: Ints, give: float) -> tuple[Floats, Floats]:
-    """For each level, `A' P` (2, 2L), and the xx, xy, yy entries of G = A' P A and of W.
-
-    P weighs a move of the gains once the later elements have made up for it. The level before
-    has `P - P A W A' P`, with `W = C (I + G C)^-1` and C this element's freedom to move.
-    """
-    size = len(relaxed.gains)
-    metric = np.zeros((size, size))
-    curvature(relaxed.gains, forms.sharer, relaxed.slopes, 0.0, metric)
-    sensors, entries = np.zeros((len(order), 2, size)), np.zeros((len(order), 6))
-    for level in range(len(order) - 1, -1, -1):
-        m, u, v = order[level], sensors[level, 0], sensors[level, 1]
-        for form in range(size // 2):
-            a_re, a_im = forms.real[form, m], forms.imag[form, m]
-            for j in range(size):
-                u[j] += a_re * metric[2 * form, j] + a_im * metric[2 * form + 1, j]
-                v[j] += a_re * metric[2 * form + 1, j] - a_im * metric[2 * form, j]
-        g_xx = g_xy = g_yy = 0.0
-        for form in range(size // 2):
-            a_re, a_im = forms.real[form, m], forms.imag[form, m]
-            g_xx += a_re * u[2 * form] + a_im * u[2 * form + 1]
-            g_xy += a_re * v[2 * form] + a_im * v[2 * form + 1]
-            g_yy += a_re * v[2 * form + 1] - a_im * v[2 * form]
-        scale = give / relaxed.temperature
-        c_xx, c_xy = scale * relaxed.spread[0, m], scale * relaxed.spread[1, m]
-        c_yy = scale * relaxed.spread[2, m]
-        c_det = max(c_xx * c_yy - c_xy * c_xy, 0.0)
-        det = 1 + g_xx * c_xx + 2 * g_xy * c_xy + g_yy * c_yy + c_det * (g_xx * g_yy - g_xy * g_xy)
-        w_xx, w_xy = (c_xx + c_det * g_yy) / det, (c_xy - c_det * g_xy) / det
-        w_yy = (c_yy + c_det * g_xx) / det
-        for index, entry in enumerate((g_xx, g_xy, g_yy, w_xx, w_xy, w_yy)):
-            entries[level, index] = entry
-        for i in range(size):
-            along_u, along_v = w_xx * u[i] + w_xy * v[i], w_xy * u[i] + w_yy * v[i]
-            for j in range(size):
-                metric[i, j] -= along_u * u[j] + along_v * v[j]
-    return sensors, entries
 
 
 @kernel

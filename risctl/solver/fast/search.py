@@ -1,33 +1,47 @@
 """The fast solver's strategy: which pairings and starts to try, and how far to take each."""
 
+import itertools
 import math
 import time
+from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from risctl.arrays import Complexes, Ints
+from risctl.network.channels import Channels
+from risctl.network.limits import Limits
 from risctl.network.rates import Allocation
-from risctl.solver.allocation import Score, allocate
-from risctl.solver.fast.branching import branch
+from risctl.solver.allocation import Allocator, Score
+from risctl.solver.fast.branching import Tree
 from risctl.solver.fast.finishing import Continuous, Discrete
+from risctl.solver.fast.linear import value_of
 from risctl.solver.fast.network import Candidate, ScaledNetwork
 from risctl.solver.fast.objective import Smoothing
 from risctl.solver.fast.relaxation import Stage, relax
 from risctl.solver.fast.screening import ranked_pairings
 from risctl.solver.problem import Pairing, Problem, Solution
 from risctl.solver.single_link import strongest_phases, strongest_states
-from risctl.surface.states import select
+from risctl.surface.states import ideal_phases, select
 
-_COARSE = Stage(0.3, Smoothing(fade=0.05, stiffness=5.0, reserve=0.1), 8, 0.03, 0.8)
-_MIDDLE = Stage(0.15, Smoothing(fade=0.005, stiffness=20.0, reserve=0.08), 10, 0.01, 0.8)
-_FINE = Stage(0.0, Smoothing(fade=0.001, stiffness=100.0, reserve=0.05), 15, 0.002, 0.8)
+_COARSE = Stage(0.3, Smoothing(fade=0.15, stiffness=5.0, reserve=0.1), 24, 0.03, 0.8)
+_MIDDLE = Stage(0.15, Smoothing(fade=0.005, stiffness=20.0, reserve=0.08), 30, 0.01, 0.8)
+_FINE = Stage(0.0, Smoothing(fade=0.0005, stiffness=100.0, reserve=0.05), 45, 0.002, 0.8)
+# Asks for shallower nulls and more room above the minimum rates, which rounding can keep.
+_CAUTIOUS = _FINE._replace(smoothing=Smoothing(fade=0.01, stiffness=100.0, reserve=0.2))
 
-_PAIRINGS = 4
-_BEAM = 192
+_SCREENINGS = 3
+_PAIRINGS = 6
+_FINALISTS = 3
+_BEAM = 320
 _WARM_BEAM = 24
+# In nats. Rounding that loses more than this a link is done again, with a wider beam.
+_HEAVY_LOSS = 0.3
+_SAME_OPTIMUM = 0.02
 _MOST_BRANCHED_BITS = 32
-_NODES = 400_000
+_BRANCHED_BATCHES = 400
 
 
 class _OutOfTime(Exception):
@@ -42,27 +56,36 @@ def solve(
     start: tuple[Complexes, Pairing] | None = None,
 ) -> Solution:
     """The best plan found. `start` is an earlier plan's reflections and pairing, to refine."""
-    search = _Search(problem, effort, time_budget_s)
+    if time_budget_s is not None:
+        _load_kernels(problem.table is None)
+    search = _Search(problem, time_budget_s)
     stopped = "time budget"
     with suppress(_OutOfTime):
-        stopped = search.run(start)
+        stopped = search.run(effort, start)
     return Solution(search.allocation, *search.pattern, tuple(search.history), stopped)
 
 
+@cache
+def _load_kernels(continuous: bool) -> None:
+    """Solve a toy, so that no time budget is spent on reading kernels from the disk."""
+    gains = np.exp(1j * np.arange(16.0) ** 2).reshape(4, 4)
+    toy = Problem(Channels(1, 1, gains[0], gains), Limits(1.0, 1.0, 0.1, 0.1, 0.01))
+    solve(toy if continuous else replace(toy, table=ideal_phases(1)))
+
+
 class _Search:
-    def __init__(self, problem: Problem, effort: int, time_budget_s: float | None) -> None:
+    def __init__(self, problem: Problem, time_budget_s: float | None) -> None:
         self._deadline = math.inf if time_budget_s is None else time.monotonic() + time_budget_s
         self._problem = problem
-        self._effort = effort
         table = problem.table
         self._surface = Continuous(problem) if table is None else Discrete(problem, table)
-        self._fine = _FINE._replace(heat=self._surface.heat)
+        self._allocator = Allocator(problem)
         self._score = Score(-math.inf, 0, 0.0)
         self._finished: set[Pairing] = set()
         self.history: list[float] = []
 
-    def run(self, start: tuple[Complexes, Pairing] | None) -> str:
-        problem, channels = self._problem, self._problem.channels
+    def run(self, effort: int, start: tuple[Complexes, Pairing] | None) -> str:
+        channels = self._problem.channels
         first = np.ones(channels.elements, complex) if start is None else start[0]
         self._offer(*self._surface.nearest(first))
         if not channels.users:
@@ -70,21 +93,32 @@ class _Search:
         if (channels.links, channels.users) == (0, 1):
             self._solve_single_link()
             return "optimal"
-        if start is not None:
-            self._use(capped=problem.objective == "ee")
-            served = sum(user is not None for user in start[1])
-            self._refine(first, start[1], _WARM_BEAM)
-            if self._score.met == 0 and (self._score.served >= served or not self._needs_links()):
-                return "converged"
+        if start is not None and self._solve_warm(*start, effort):
+            return "converged"
+        self._solve_cold(1)
+        if self._branch(effort):
+            return "optimal"
+        # Every effort begins with the rounds of the lower ones, so it never ends with less.
+        for doubling in range(1, (effort - 1).bit_length() + 1):
+            self._solve_cold(min(1 << doubling, effort))
+        return "converged"
+
+    def _solve_warm(self, reflection: Complexes, pairing: Pairing, effort: int) -> bool:
+        """Refine an earlier plan. False if that leaves out a user or link that it served."""
+        self._use(capped=self._problem.objective == "ee")
+        self._refine(reflection, pairing, _WARM_BEAM * effort)
+        served = sum(user is not None for user in pairing) * self._needs_links()
+        return self._score.met == 0 and self._score.served >= served
+
+    def _solve_cold(self, effort: int) -> None:
         self._use(capped=False)
-        self._solve_cold()
-        if problem.objective == "ee":
+        self._try_sizes(effort)
+        if self._problem.objective == "ee":
             # At the efficient powers the best phases are those of the highest rate.
             self._use(capped=True)
-            self._solve_cold()
+            self._try_sizes(effort)
             self._use(capped=True)
-            self._refine(self.pattern[0], self.allocation.pairing, _BEAM)
-        return "optimal" if self._branch() else "converged"
+            self._refine(self.pattern[0], self.allocation.pairing, _BEAM * effort)
 
     def _needs_links(self) -> bool:
         return self._problem.limits.min_rate_d2d > 0
@@ -100,11 +134,11 @@ class _Search:
                 np.minimum(np.maximum(1.1 * best.power_d2d_w, water_w), limits.p_max_d2d_w),
                 np.minimum(np.maximum(1.1 * best.power_cu_w, water_w), limits.p_max_cu_w),
             )
-        self._network = ScaledNetwork(self._problem, caps)
+        self._network = ScaledNetwork(self._allocator, caps)
         self._finished.clear()
 
     def _offer(self, reflection: Complexes, states: Ints | None) -> None:
-        allocation, score = allocate(self._problem, reflection)
+        allocation, score = self._allocator.best_for(reflection)
         if score > self._score:
             self._score, self.allocation, self.pattern = score, allocation, (reflection, states)
         self.history.append(self._score.objective)
@@ -121,7 +155,7 @@ class _Search:
             states = strongest_states(channels.direct[0], channels.cascaded[0], table)
             self._offer(select(table, states), states)
 
-    def _solve_cold(self) -> None:
+    def _try_sizes(self, effort: int) -> None:
         """Try to serve all links, then one more than proved possible, and then that many."""
         network = self._network
         most = min(int(network.rules.allowed.any(axis=1).sum()), network.users)
@@ -129,86 +163,121 @@ class _Search:
         size: int | None = most
         while size is not None:
             sizes.append(size)
-            self._contest(size)
+            self._contest(size, effort)
             served = sum(user is not None for user in self.allocation.pairing)
-            size = next((s for s in (served + 1, served) if s <= most and s not in sizes), None)
+            # A user in need may have to have the whole surface.
+            worth_trying = (served + 1, served) if self._score.met == 0 else (0, served)
+            size = next((s for s in worth_trying if s <= most and s not in sizes), None)
         while self.allocation.pairing not in self._finished:
-            self._refine(self.pattern[0], self.allocation.pairing, _BEAM)
+            self._refine(self.pattern[0], self.allocation.pairing, _BEAM * effort)
 
-    def _contest(self, size: int) -> None:
+    def _contest(self, size: int, effort: int) -> None:
         """Successive halving over pairings of `size` links and over starting phases."""
-        network, effort = self._network, self._effort
+        network = self._network
+        # Few elements for the paths make a rugged objective, and also a cheap one.
+        crowding = math.ceil(16 * (network.users + 3 * size) / network.real.shape[1])
+        tries = effort * min(crowding, 6)
+        field = self._screen(size, _PAIRINGS * tries)
+        field += self._restarts(field, _PAIRINGS * (tries - 1), [size, effort])
+        field = [
+            self._advance(candidate, _MIDDLE) for candidate in _best(field, _FINALISTS * tries)
+        ]
+        field = _distinct(_best(field, len(field)))
+        loss = self._finish(field[0], _BEAM * effort)
+        for rank, candidate in enumerate(field[1:], start=1):
+            # Rounding is partly luck, so where it loses much a runner-up may yet win.
+            behind = field[0].relaxed.promise - candidate.relaxed.promise
+            if rank < effort or behind < loss / 2:
+                self._finish(candidate, _BEAM * effort)
+        if loss > _HEAVY_LOSS * (network.users + size):
+            for cautious in (False, True):
+                self._finish(field[0], 3 * _BEAM * effort, cautious)
+
+    def _screen(self, size: int, count: int) -> list[Candidate]:
+        """Rank pairings from the best candidate so far, until that finds no better one."""
+        network = self._network
         prices = network.prices_towards(network.direct)
         guess = ranked_pairings(network.benefits(None), size, 1)[0]
         leader = self._begin(guess, prices, _COARSE)
         if self._deadline < math.inf and not self._finished:
             self._finish(self._advance(leader, _MIDDLE), _WARM_BEAM)
-        prices[leader.paths] = leader.relaxed.prices.view(complex)
+        field = {guess: leader}
+        for _ in range(_SCREENINGS):
+            prices[leader.paths] = leader.relaxed.prices.view(complex)
+            for pairing in ranked_pairings(network.benefits(leader), size, count):
+                if pairing not in field:
+                    field[pairing] = self._begin(pairing, prices, _COARSE)
+            earlier, leader = leader, _best(field.values(), 1)[0]
+            if leader is earlier:
+                break
+        return list(field.values())
 
-        # Few elements for the paths make a rugged objective, and also a cheap one.
-        crowding = math.ceil(16 * len(leader.paths) / network.real.shape[1])
-        tries = effort * min(crowding, 6)
-        pairings = ranked_pairings(network.benefits(leader), size, _PAIRINGS * tries)
-        field = [leader if p == guess else self._begin(p, prices, _COARSE) for p in pairings]
-        random = np.random.default_rng([self._problem.seed, size]) if tries > 1 else None
-        for restart in range(_PAIRINGS * (tries - 1)):
-            assert random is not None
-            phases = np.exp(2j * np.pi * random.random(len(prices)))
-            pairing = _best(field, _PAIRINGS)[restart % min(_PAIRINGS, len(field))].pairing
-            field.append(self._begin(pairing, network.prices_towards(phases), _COARSE))
-        field = [self._advance(candidate, _MIDDLE) for candidate in _best(field, 2 * tries)]
-        for candidate in _best(field, tries):
-            self._finish(candidate, _BEAM * effort)
+    def _restarts(self, field: list[Candidate], count: int, seed: list[int]) -> list[Candidate]:
+        """The best pairings again, from random phases, and eager or slow to null interference."""
+        if not count:
+            return []
+        network, random = self._network, np.random.default_rng([self._problem.seed, *seed])
+        pairings = itertools.cycle(candidate.pairing for candidate in _best(field, _PAIRINGS))
+        found = []
+        for pairing in itertools.islice(pairings, count):
+            phases = np.exp(2j * np.pi * random.random(len(network.direct)))
+            smoothing = _COARSE.smoothing._replace(fade=10 ** random.uniform(-2, 0.5))
+            stage = _COARSE._replace(smoothing=smoothing)
+            found.append(self._begin(pairing, network.prices_towards(phases), stage))
+        return found
 
     def _refine(self, reflection: Complexes, pairing: Pairing, width: int) -> None:
         prices = self._network.prices_towards(self._problem.channels.gains(reflection))
-        self._finish(self._begin(pairing, prices, _MIDDLE), width * self._effort)
+        self._finish(self._begin(pairing, prices, _MIDDLE), width)
 
     def _begin(self, pairing: Pairing, prices: Complexes, stage: Stage) -> Candidate:
         self._require_time()
         paths, forms = self._network.forms(pairing)
         relaxed = relax(forms, self._surface.relaxed_table, prices[paths].view(float), stage)
-        return Candidate(pairing, paths, forms, relaxed)
+        return Candidate(pairing, paths, relaxed)
 
     def _advance(self, candidate: Candidate, stage: Stage) -> Candidate:
         self._require_time()
-        table, prices = self._surface.relaxed_table, candidate.relaxed.prices
-        return Candidate(*candidate[:3], relax(candidate.forms, table, prices, stage))
+        paths, forms = self._network.forms(candidate.pairing)
+        relaxed = relax(forms, self._surface.relaxed_table, candidate.relaxed.prices, stage)
+        return Candidate(candidate.pairing, paths, relaxed)
 
-    def _finish(self, candidate: Candidate, width: int) -> None:
-        for pattern in self._surface.finish(self._advance(candidate, self._fine), width):
+    def _finish(self, candidate: Candidate, width: int, cautious: bool = False) -> float:
+        """Offer the candidate's patterns. Returns the nats by which they miss its promise."""
+        stage = (_CAUTIOUS if cautious else _FINE)._replace(heat=self._surface.heat)
+        relaxed, value = self._advance(candidate, stage).relaxed, -math.inf
+        forms = self._network.forms(candidate.pairing)[1]
+        for pattern in self._surface.finish(forms, relaxed, width):
             self._offer(*pattern)
+            value = max(value, value_of(forms, pattern[0]))
         self._finished.add(candidate.pairing)
+        return relaxed.promise - value
 
-    def _branch(self) -> bool:
+    def _branch(self, effort: int) -> bool:
         """Search a small surface's every pattern. True if the best plan is thus proved optimal."""
         table, elements = self._problem.table, self._problem.channels.elements
         if table is None or elements * math.log2(table.shape[1]) > _MOST_BRANCHED_BITS:
             return False
-        network = ScaledNetwork(self._problem)
-        order = np.argsort(-(network.power / (1 + network.hope[:, None] ** 2)).sum(axis=0))
-        cascaded = (network.real + 1j * network.imag).T
-        moves = (table[:, :, None] * cascaded[:, None, :])[order]
-        middles = moves.mean(axis=1)
-        moves -= middles[:, None]
-        radii = np.abs(moves).max(axis=1)
-        reach = np.maximum(radii.sum(axis=0) - radii.cumsum(axis=0), 0)
-        reach[-1] = 0
-        fixed = (network.direct + middles.sum(axis=0), moves, reach, network.floor, network.rules)
-        found, path = np.full(elements, -1), np.array([0] + [-1] * (elements - 1))
-        # A node costs about this many times a paper-sized one that maximizes the rate.
-        cost = max(network.links * network.users / 8, 1) * (200 if network.rules.static_w else 1)
-        batch = math.ceil(1000 / cost)
-        for _ in range(self._effort * _NODES // 1000):
+        tree = Tree(ScaledNetwork(self._allocator), table)
+        for _ in range(effort * _BRANCHED_BATCHES):
             self._require_time()
-            to_beat = (self._score.met, self._score.served, self._score.objective + 1e-10)
-            if branch(*fixed, to_beat, found, path, batch) > to_beat:
-                states = found[np.argsort(order)]
+            if (states := tree.better_than(self._score)) is not None:
                 self._offer(select(table, states), states)
-            if path[0] == table.shape[1]:
+            if tree.exhausted:
                 return True
         return False
 
 
-def _best(field: list[Candidate], count: int) -> list[Candidate]:
-    return sorted(field, key=lambda c: -c.relaxed.value - c.relaxed.entropy_bonus)[:count]
+def _distinct(field: list[Candidate]) -> list[Candidate]:
+    """Without those that reached the same optimum as the one before."""
+    return [
+        this
+        for before, this in zip([None, *field], field, strict=False)
+        if before is None
+        or before.pairing != this.pairing
+        or before.relaxed.promise - this.relaxed.promise > _SAME_OPTIMUM
+    ]
+
+
+def _best(field: Iterable[Candidate], count: int) -> list[Candidate]:
+    return sorted(field, key=lambda c: -c.relaxed.promise)[:count]
