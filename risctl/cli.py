@@ -1,5 +1,6 @@
 """The `risctl` entry point: finds the commands, and turns errors into exit statuses."""
 
+import gc
 import importlib
 import pkgutil
 import signal
@@ -59,4 +60,9 @@ def cli() -> None:
 def main() -> None:
     # A polite kill then unwinds as Ctrl-C does, which restores boards and instruments.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    cli(prog_name="risctl")
+    # Collecting garbage while libraries load, and again at exit, is a fifth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="risctl")
+    finally:
+        gc.freeze()

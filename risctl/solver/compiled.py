@@ -1,24 +1,49 @@
 """How kernels are compiled: cached on disk, and free to vectorize."""
 
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused. Infinities keep their meaning, which full fast-math denies.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# `_Cache` leans on Numba's internals, so a later Numba gets its own, slower cache.
+_NEWEST_NUMBA_KNOWN = (0, 68)
+
+_FOLDER = Path(__file__).parent
+_SOURCES = sorted([*_FOLDER.glob("*.py"), *_FOLDER.glob("fast/*.py")])
+_SOURCES_CRC = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        """Numba watches only a kernel's own file, though its code includes all that it calls."""
+        return super()._index_key(sig, codegen), _SOURCES_CRC
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import its whole compiler, which is half of a command's time."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: _Function) -> _Function:
-    options = {"fastmath": _FAST_MATH, "error_model": "numpy", "nogil": True}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Nowhere to cache: a read-only install and no home folder.
-        return cast(_Function, numba.njit(**options)(function))
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
+    with suppress(RuntimeError):  # Nowhere to cache: a read-only install and no home folder.
+        if numba.version_info.short <= _NEWEST_NUMBA_KNOWN:
+            compiled._cache = _Cache(function)
+        else:
+            compiled.enable_caching()
+    return cast(_Function, compiled)
 
 
 @contextmanager
