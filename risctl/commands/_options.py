@@ -56,7 +56,7 @@ hardware_option = click.option(
 bits_option = click.option(
     "--bits",
     type=click.IntRange(1, 10),
-    help="Each element has 2^BITS states.  [default: 2]",
+    help="Each element has 2^BITS states.  [default: 2, or 1 on a one-bit panel]",
     metavar="BITS",
 )
 elements_option = click.option(
@@ -113,7 +113,10 @@ def target_options(command: Command) -> Command:
     def with_target(
         device: str, driver: str | None, hardware_file: Path | None, trace: bool, **others: Any
     ) -> None:
-        command(target=Target(device, driver, read_hardware(hardware_file), None, trace), **others)
+        from risctl.surface.hardware import hardware_for
+
+        hardware = hardware_for(driver, read_hardware(hardware_file))
+        command(target=Target(device, driver, hardware, None, trace), **others)
 
     return with_target
 

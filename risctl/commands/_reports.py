@@ -59,6 +59,9 @@ def show_plan(plan: Plan, pushed: PushResult | None) -> None:
     if plan.upper_bound is not None:
         click.echo(f"Bound:      no plan can exceed {plan.upper_bound:.2f} bps/Hz")
     click.echo(f"Efficiency: {plan.energy_efficiency:.2f} bps/Hz/W at {plan.total_power_w:.2f} W")
+    if plan.energy_efficiency_by_bits:
+        each = ("infeasible" if e is None else f"{e:.2f}" for e in plan.energy_efficiency_by_bits)
+        click.echo(f"By bits:    {', '.join(f'{b}: {e}' for b, e in enumerate(each, start=1))}")
     if delivered and rate:
         click.echo(
             f"Delivered:  {delivered.total:.2f} bps/Hz, {delivered.total / rate:.0%} of the "
@@ -75,10 +78,7 @@ def warn_of_plan(plan: Plan, pushed: PushResult | None) -> None:
 
 
 def show_push(pushed: PushResult) -> None:
-    click.echo(
-        f"Pushed:     {len(pushed.dac_codes)} channels, {pushed.bias_volts.min():.2f} to "
-        f"{pushed.bias_volts.max():.2f} V, to {pushed.device}, verified by the board"
-    )
+    click.echo(f"Pushed:     {pushed.summary}, to {pushed.device}, verified by the board")
     if pushed.simulated:
         click.echo(SIMULATED)
 

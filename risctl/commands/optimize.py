@@ -17,7 +17,13 @@ _ERROR = click.FloatRange(0, 2)
 @click.option("--channels", "channels_file", type=options.FILE, help="Plan for this .npz or .mat.")
 @click.option("--seed", type=click.IntRange(0), metavar="S", help="Which channels to draw.")
 @options.elements_option
-@options.bits_option
+@click.option(
+    "--bits",
+    type=click.Choice([*map(str, range(1, 11)), "best"]),
+    metavar="1..10|best",
+    help="Each element has 2^BITS states. `best` finds the most energy-efficient number.  "
+    "[default: 2, or 1 on a one-bit panel]",
+)
 @click.option(
     "--surface",
     type=click.Choice(["cell", "discrete", "continuous", "ideal"]),
@@ -83,6 +89,7 @@ def command(
     channels_file: Path | None,
     seed: int | None,
     elements: int | None,
+    bits: str | None,
     start_file: Path | None,
     out: Path | None,
     plot: Path | None,
@@ -109,6 +116,10 @@ def command(
                 f"{channels_file} has {channels.elements} elements, not {elements}. Leave out "
                 "--elements."
             )
+    if bits == "best":
+        choices |= {"bits": bits, "objective": choices["objective"] or "ee"}
+    elif bits:
+        choices["bits"] = int(bits)
     with announcing_compilation():
         plan = risctl.optimize(
             channels,

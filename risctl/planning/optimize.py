@@ -1,6 +1,8 @@
 """`optimize`: the one way from channels to a plan."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Literal
 
 from risctl.arrays import Complexes
 from risctl.errors import InputError
@@ -8,7 +10,7 @@ from risctl.network.channels import Channels
 from risctl.network.rates import evaluate
 from risctl.network.scenario import Scenario
 from risctl.planning.lines import Lines
-from risctl.planning.options import Baseline, Options, Solver, Surface
+from risctl.planning.options import Baseline, Options, Solver, Surface, options_of
 from risctl.planning.plan import Inputs, Plan
 from risctl.solver import baselines
 from risctl.solver.allocation import allocate
@@ -17,7 +19,7 @@ from risctl.solver.fast import search
 from risctl.solver.problem import Objective, Pairing, Problem, Solution
 from risctl.surface.hardware import Hardware
 from risctl.surface.response import Calibrated, response_of
-from risctl.surface.states import choose_states
+from risctl.surface.states import MAX_BITS, choose_states
 
 _DEFAULT_SCENARIO = Scenario()
 _DEFAULT_HARDWARE = Hardware()
@@ -26,7 +28,7 @@ _DEFAULT_HARDWARE = Hardware()
 def optimize(
     channels: Channels,
     *,
-    bits: int = 2,
+    bits: int | Literal["best"] | None = None,
     surface: Surface = "cell",
     objective: Objective = "se",
     solver: Solver = "fast",
@@ -50,6 +52,7 @@ def optimize(
     Args:
         channels: From `load_channels` or `draw_channels`.
         bits: Each element has 2^bits states. The power model charges a DAC of this width.
+            Default: 2, or 1 on a one-bit panel. `best`, with the objective `ee`, tries each.
         surface: `cell` for the real cell's states, or the paper's `discrete` (F3),
             `continuous` (F2) or `ideal` (F1).
         objective: `se` for the sum rate, or `ee` for the sum rate per watt.
@@ -74,29 +77,48 @@ def optimize(
         raise InputError("optimize takes Channels. Get them from load_channels or draw_channels.")
     hardware = (hardware or _DEFAULT_HARDWARE).resized(channels.elements)
     response = response_of(hardware, calibration)
+    scenario = (scenario or _DEFAULT_SCENARIO).with_limits(p_max_dbm, min_rate)
     if reflection_error is None:
         reflection_error = response.error_rms if surface == "cell" else 0.0
-    options = Options.parse(
-        {
-            "bits": bits,
-            "surface": surface,
-            "objective": objective,
-            "solver": solver,
-            "baseline": baseline,
-            "effort": effort,
-            "time_budget_s": time_budget_s,
-            "max_iterations": max_iterations,
-            "reflection_error": reflection_error,
-            "channel_error": channel_error,
-            "seed": seed,
-        }
-    )
-    scenario = (scenario or _DEFAULT_SCENARIO).with_limits(p_max_dbm, min_rate)
-    table = choose_states(hardware, response, options.bits) if surface == "cell" else None
-    inputs = Inputs(channels, scenario, hardware, options, table)
-    problem = _problem(inputs)
-    solution = _solve_on_lines(problem, inputs, _warm_start(start, channels))
-    return Plan(inputs, solution, upper_bound(problem) if bound else None, _without_surface(inputs))
+
+    def plan_with(bits: int) -> Plan:
+        options = options_of(
+            bits=bits,
+            surface=surface,
+            objective=objective,
+            solver=solver,
+            baseline=baseline,
+            effort=effort,
+            time_budget_s=time_budget_s,
+            max_iterations=max_iterations,
+            reflection_error=reflection_error,
+            channel_error=channel_error,
+            seed=seed,
+        )
+        table = None
+        if options.surface == "cell":
+            table = choose_states(hardware, response, options.bits)
+        inputs = Inputs(channels, scenario, hardware, options, table)
+        problem = _problem(inputs)
+        solution = _solve_on_lines(problem, inputs, _warm_start(start, channels))
+        bare = partial(_without_surface, inputs)
+        return Plan(inputs, solution, bare, upper_bound(problem) if bound else None)
+
+    if bits != "best":
+        return plan_with(hardware.default_bits if bits is None else bits)
+    if objective != "ee" or surface not in ("cell", "discrete"):
+        raise InputError(
+            "The best number of bits is the most efficient one. Ask for it with the objective ee "
+            "and the surface cell or discrete."
+        )
+    most = 1 if hardware.one_bit else min(MAX_BITS, hardware.dac.bits)
+    return _most_efficient([plan_with(each) for each in range(1, most + 1)])
+
+
+def _most_efficient(plans: list[Plan]) -> Plan:
+    best = max(plans, key=lambda p: (p.feasible, -len(p.links_left_out), p.energy_efficiency))
+    by_bits = tuple(plan.energy_efficiency if plan.feasible else None for plan in plans)
+    return replace(best, energy_efficiency_by_bits=by_bits)
 
 
 def _problem(inputs: Inputs) -> Problem:
@@ -113,9 +135,7 @@ def _problem(inputs: Inputs) -> Problem:
 
 
 def _without_surface(inputs: Inputs) -> float:
-    problem = _problem(
-        replace(inputs, options=inputs.options.model_copy(update={"baseline": "no-surface"}))
-    )
+    problem = _problem(replace(inputs, options=inputs.options.replace(baseline="no-surface")))
     bare = baselines.no_surface(problem)
     return evaluate(inputs.channels, bare.reflection, bare.allocation, problem.limits.noise_w).total
 

@@ -1,6 +1,7 @@
 """The choices that `optimize` takes, as a plan records them."""
 
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -26,3 +27,16 @@ class Options(Settings):
     reflection_error: Annotated[Number, Field(ge=0, le=2)] = 0
     channel_error: Annotated[Number, Field(ge=0, le=2)] = 0
     seed: Annotated[Whole, Field(ge=0)] = 0
+
+
+def options_of(**choices: Any) -> Options:
+    """Validated once for each set of choices, since a tracking loop repeats them."""
+    try:
+        return _cached(**choices)
+    except TypeError:  # An unhashable value, which the validation then names.
+        return Options.parse(choices)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _cached(**choices: Any) -> Options:
+    return Options.parse(choices)

@@ -1,5 +1,6 @@
 """A plan. Its rates and its feasibility are worked out here, never taken from a solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -58,12 +59,16 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """Pairing, powers and a reflection for each element. Links and users count from 0."""
+    """Pairing, powers and a reflection for each element. Links and users count from 0.
+
+    `energy_efficiency_by_bits` comes with `bits="best"`: from 1 bit up, None where infeasible.
+    """
 
     _inputs: Inputs
     _solution: Solution
+    _rate_without_surface: Callable[[], float]
     upper_bound: float | None = None
-    no_surface_spectral_efficiency: float | None = None
+    energy_efficiency_by_bits: tuple[float | None, ...] | None = None
 
     def __repr__(self) -> str:
         state = "feasible" if self.feasible else "infeasible"
@@ -134,6 +139,11 @@ class Plan:
         """The sum rate in bps/Hz."""
         return self.rates.total
 
+    @cached_property
+    def no_surface_spectral_efficiency(self) -> float:
+        """The sum rate that the best pairing and powers give on the direct paths alone."""
+        return self._rate_without_surface()
+
     @property
     def expected_spectral_efficiency(self) -> float | None:
         """The sum rate with the errors allowed for added to the interference, if there are any."""
@@ -174,12 +184,18 @@ class Plan:
             )
 
     @property
+    def links_left_out(self) -> tuple[int, ...]:
+        """The D2D links that have a minimum rate and are not served."""
+        wanted = self._inputs.scenario.limits.min_rate_d2d > 0
+        return tuple(n for n, user in enumerate(self.pairing) if wanted and user is None)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know: links left out, and whatever the solver has to say."""
         users = self.channels.users
         if sum(user is not None for user in self.pairing) == users:
             reason = "no cellular user is left to share with"
-        elif self._inputs.scenario.limits.min_rate_d2d > 0:
+        elif self.links_left_out:
             reason = "no sharing was found that meets both minimum rates"
         else:
             reason = "it has no minimum rate, and serving it would lower the objective"
@@ -188,10 +204,11 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """What `risctl optimize --json` prints."""
+        by_bits = self.energy_efficiency_by_bits
         optional = {
             "expected_spectral_efficiency": self.expected_spectral_efficiency,
-            "no_surface_spectral_efficiency": self.no_surface_spectral_efficiency,
             "upper_bound": self.upper_bound,
+            "energy_efficiency_by_bits": by_bits and list(by_bits),
         }
         return {
             "feasible": self.feasible,
@@ -202,6 +219,7 @@ class Plan:
             ),
             "spectral_efficiency": self.spectral_efficiency,
             "energy_efficiency": self.energy_efficiency,
+            "no_surface_spectral_efficiency": self.no_surface_spectral_efficiency,
             **{key: value for key, value in optional.items() if value is not None},
             "pairing": list(self.pairing),
             "power_d2d_w": self.power_d2d_w.tolist(),

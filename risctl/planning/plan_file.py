@@ -1,6 +1,7 @@
 """The plan file: what `--json` prints, and all that the plan was made from."""
 
 import base64
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -67,7 +68,8 @@ class _StoredPlan(Settings):
     stopped: str
     solver_notes: tuple[str, ...]
     upper_bound: float | None = None
-    no_surface_spectral_efficiency: float | None = None
+    no_surface_spectral_efficiency: float
+    energy_efficiency_by_bits: tuple[float | None, ...] | None = None
     inputs: _StoredInputs
 
 
@@ -144,8 +146,9 @@ def _rebuild(stored: _StoredPlan) -> Plan:
         Solution(
             allocation, reflection, states, stored.history, stored.stopped, stored.solver_notes
         ),
+        partial(float, stored.no_surface_spectral_efficiency),
         stored.upper_bound,
-        stored.no_surface_spectral_efficiency,
+        stored.energy_efficiency_by_bits,
     )
 
 
