@@ -45,23 +45,33 @@ class PowerStep:
         streams, partner = self._streams, self._streams.partner
         wanted, unwanted = streams.gains(point.reflection)
         before = point.powers[partner] * unwanted + 1
-        unit = np.maximum(point.powers, 1 / (1 + wanted + unwanted[partner]))
-
-        # p Q + A, and the constraint p Q - gamma_min A >= 0, each scaled to order 1.
-        received = np.array([wanted * unit, unwanted * unit[partner], np.ones(streams.count)])
+        cost = (unwanted / before)[partner] + price * math.log(2) * streams.full_power_w
         target = streams.targets(point)
-        surplus = np.vstack([received[0], -target * received[1:]])
-        self._received.value = received / received.sum(axis=0)
-        self._surplus.value = surplus / (np.abs(surplus).sum(axis=0) + 1e-300)
-        slope = (unwanted / before)[partner]
-        self._cost.value = unit * (slope + price * math.log(2) * streams.full_power_w)
-        self._unit.value = unit
-        solve_checked(self._problem)
 
-        powers = np.clip(unit * self._scaled.value, 0, 1)
+        # The problem is concave, so full power solves it if that is feasible and every slope
+        # there points up. Most steps end so, and are spared the solver.
+        total = wanted + unwanted + 1
+        slope = wanted / total + (unwanted / total)[partner] - cost
+        powers = np.ones(streams.count)
+        if (slope < 0).any() or (wanted < target * (unwanted + 1)).any():
+            powers = self._solve(point, cost, target)
+
         after = powers[partner] * unwanted + 1
         bound = np.log((powers * wanted + after) / before) - (after - before) / before
         return powers, float(bound.sum()) / math.log(2)
+
+    def _solve(self, point: Point, cost: Floats, target: Floats) -> Floats:
+        streams, partner = self._streams, self._streams.partner
+        wanted, unwanted = streams.gains(point.reflection)
+        unit = np.maximum(point.powers, 1 / (1 + wanted + unwanted[partner]))
+        # p Q + A, and the constraint p Q - gamma_min A >= 0, each scaled to order 1.
+        received = np.array([wanted * unit, unwanted * unit[partner], np.ones(streams.count)])
+        surplus = np.vstack([received[0], -target * received[1:]])
+        self._received.value = received / received.sum(axis=0)
+        self._surplus.value = surplus / (np.abs(surplus).sum(axis=0) + 1e-300)
+        self._cost.value, self._unit.value = unit * cost, unit
+        solve_checked(self._problem)
+        return np.clip(unit * self._scaled.value, 0, 1)
 
 
 class DinkelbachStep:

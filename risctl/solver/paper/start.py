@@ -15,6 +15,7 @@ from risctl.solver.problem import Pairing, Problem
 _MOST_STEPS = 40
 _LEAST_GROWTH = 1.005
 _TINY = 1e-30
+_TURNS = np.exp(2j * np.pi * np.arange(16) / 16)
 
 
 def find_start(problem: Problem) -> tuple[Streams, Point, Pairing]:
@@ -55,9 +56,15 @@ def _feasible_point(streams: Streams, reflection: Complexes) -> Point:
             if margin >= RESERVE or margin <= max(_LEAST_GROWTH * reached, _TINY):
                 break
             step, reached = step or SurfaceStep(streams), margin
-            reflection = step.towards_feasible(point)
+            reflection = _best_turn(streams, step.towards_feasible(point))
     loudest = _loudest(streams, reflection)
     return loudest if _feasible(streams, loudest) else _balanced(streams, reflection)
+
+
+def _best_turn(streams: Streams, reflection: Complexes) -> Complexes:
+    """The convex step turns all phases together too slowly to bring them to the direct paths."""
+    turned = (turn * reflection for turn in _TURNS)
+    return max(turned, key=lambda each: streams.margins(_balanced(streams, each)).min())
 
 
 def _loudest(streams: Streams, reflection: Complexes) -> Point:
