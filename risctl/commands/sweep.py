@@ -1,0 +1,131 @@
+"""`risctl sweep`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from risctl.commands import _options as options
+from risctl.commands._output import show_json
+from risctl.commands._sweeps import execution_of, execution_options, run_with_progress, show_summary
+
+
+@click.command("sweep")
+@click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=options.FILE, required=False)
+@click.option(
+    "--vary",
+    required=True,
+    multiple=True,
+    metavar="KEY=VALUES",
+    help="A scenario key or `bits`, with values such as 10,20,30 or START:STOP:STEP.",
+)
+@click.option(
+    "--scheme",
+    "schemes",
+    multiple=True,
+    metavar="SCHEME",
+    help="One curve; repeat for more.  [default: fast, random-phases and no-surface]",
+)
+@click.option(
+    "--realizations",
+    type=click.IntRange(1),
+    default=100,
+    show_default=True,
+    metavar="COUNT",
+    help="Channel draws at each value.",
+)
+@click.option("--seed", type=click.IntRange(0), metavar="S", help="The first realization's seed.")
+@options.elements_option
+@click.option("--p-max-dbm", type=float, metavar="X", help="Every transmitter's power limit.")
+@click.option("--min-rate", type=float, metavar="R", help="Every link's minimum, in bps/Hz.")
+@options.bits_option
+@click.option(
+    "--surface",
+    type=click.Choice(["cell", "discrete", "continuous", "ideal"]),
+    help="For each scheme that names none.  [default: cell]",
+)
+@click.option("--objective", type=click.Choice(["se", "ee"]), help="Likewise.  [default: se]")
+@click.option(
+    "--max-iterations",
+    type=click.IntRange(1),
+    metavar="COUNT",
+    help="The paper's solver stops after this many.  [default: 200]",
+)
+@options.hardware_option
+@click.option("--calibration", "calibration_file", type=options.FILE, help="Use a measured cell.")
+@options.out_option("The CSV, with a row for each plan.", "sweep.csv")
+@options.plot_option("The plot.  [default: a .png beside the CSV]")
+@execution_options
+@options.json_option
+def command(
+    scenario_file: Path | None,
+    vary: tuple[str, ...],
+    schemes: tuple[str, ...],
+    realizations: int,
+    seed: int | None,
+    elements: int | None,
+    p_max_dbm: float | None,
+    min_rate: float | None,
+    hardware_file: Path | None,
+    calibration_file: Path | None,
+    out: Path,
+    plot: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    resume: bool,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Compare schemes over a parameter, by Monte Carlo.
+
+    \b
+      risctl sweep --vary p_max_dbm=0:30:10
+      risctl sweep --vary elements=50,200 --scheme fast,bits=1 --scheme fast,bits=3
+
+    A scheme joins any of these with commas, after an optional `LABEL:`
+
+    \b
+      solver     fast, paper
+      surface    cell, discrete, continuous, ideal
+      objective  se, ee
+      baseline   no-surface, random-phases, exhaustive-pairing
+      settings   bits=, effort=, max-iterations=, reflection-error=, channel-error=
+    """
+    import risctl
+    from risctl.calibration.stored import load_calibration
+    from risctl.experiments.study import Study
+    from risctl.experiments.sweep import DEFAULT_SCHEMES
+    from risctl.experiments.values import parse_values
+    from risctl.plots.sweep import plot_sweep
+
+    execution, plot = execution_of(workers, scheduler, resume), _plot_path(out, plot)
+    parameter, equals, values = vary[0].partition("=")
+    if len(vary) > 1 or not equals:
+        raise click.UsageError("Give --vary once, as in --vary p_max_dbm=10,20,30.")
+    scenario = risctl.load_scenario(scenario_file) if scenario_file else risctl.Scenario()
+    study = Study.parse(
+        parameter,
+        parse_values(values),
+        schemes or DEFAULT_SCHEMES,
+        choices,
+        scenario.replace(seed=seed, elements=elements).with_limits(p_max_dbm, min_rate),
+        options.read_hardware(hardware_file) or risctl.Hardware(),
+        load_calibration(calibration_file) if calibration_file else None,
+    )
+    result = run_with_progress("Sweep", study, realizations, out, execution)
+    plot_sweep(result, plot)
+    if as_json:
+        show_json(result.to_dict() | {"csv": str(out), "plot": str(plot)})
+    else:
+        show_summary(result)
+        click.echo(f"Wrote {out} and {plot}.")
+
+
+def _plot_path(out: Path, plot: Path | None) -> Path:
+    from risctl.files.atomic import require_writable
+
+    plot = plot or out.with_suffix(".png")
+    if plot.resolve() == out.resolve():
+        raise click.UsageError("--out names the CSV, and the plot would replace it. Use --plot.")
+    require_writable(plot)
+    return plot

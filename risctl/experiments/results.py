@@ -1,0 +1,142 @@
+"""A finished sweep: its rows, its means with their intervals, and its CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from risctl.experiments.study import Study
+from risctl.experiments.trial import Outcome, Trial
+from risctl.files.atomic import PathLike, write_text
+from risctl.version import __version__
+
+FORMAT_VERSION = 1
+
+
+class Estimate(NamedTuple):
+    """A mean and the half-width of its 95 % interval. They need one sample and two."""
+
+    mean: float | None
+    ci95: float | None
+
+
+def estimate(samples: Sequence[float]) -> Estimate:
+    """By Student's t."""
+    count = len(samples)
+    if count < 2:
+        return Estimate(samples[0] if samples else None, None)
+    half_width = stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / np.sqrt(count)
+    return Estimate(float(np.mean(samples)), float(half_width))
+
+
+@dataclass(frozen=True)
+class Summary:
+    """One scheme at one value. Means are over the feasible draws, and shares over all."""
+
+    value: Any
+    scheme: str
+    spectral_efficiency: float | None
+    spectral_efficiency_ci95: float | None
+    energy_efficiency: float | None
+    energy_efficiency_ci95: float | None
+    served_links: float | None
+    infeasible_share: float
+    capped_share: float
+
+    def of(self, objective: str) -> Estimate:
+        if objective == "ee":
+            return Estimate(self.energy_efficiency, self.energy_efficiency_ci95)
+        return Estimate(self.spectral_efficiency, self.spectral_efficiency_ci95)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    """What `sweep` returns. `pandas.DataFrame(result.rows())` is the CSV."""
+
+    study: Study
+    realizations: int
+    _trials: Mapping[tuple[int, int], Trial]
+
+    def __repr__(self) -> str:
+        return f"<SweepResult: {self.study.parameter}, {self.realizations} realizations>"
+
+    def curves(self) -> Iterator[tuple[Any, str, list[Outcome]]]:
+        """Each value and scheme, with its outcomes in the order of the realizations."""
+        for index, value in enumerate(self.study.values):
+            trials = [self._trials[realization, index] for realization in range(self.realizations)]
+            for position, scheme in enumerate(self.study.schemes):
+                yield value, scheme.name, [trial.outcomes[position] for trial in trials]
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """One for each value, scheme and realization."""
+        for value, scheme, outcomes in self.curves():
+            for realization, outcome in enumerate(outcomes):
+                yield {
+                    "parameter": self.study.parameter,
+                    "value": value,
+                    "scheme": scheme,
+                    "realization": realization,
+                    "seed": self.study.scenario.seed + realization,
+                    **outcome.model_dump(exclude={"history"}),
+                }
+
+    @cached_property
+    def summary(self) -> tuple[Summary, ...]:
+        return tuple(_summarize(*curve) for curve in self.curves())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `risctl sweep --json` prints."""
+        return {
+            "parameter": self.study.parameter,
+            "realizations": self.realizations,
+            "summary": [asdict(summary) for summary in self.summary],
+        }
+
+    def save_csv(self, path: PathLike) -> None:
+        write_csv(path, self.rows())
+
+
+def _summarize(value: Any, scheme: str, outcomes: list[Outcome]) -> Summary:
+    feasible = [outcome for outcome in outcomes if outcome.feasible]
+    return Summary(
+        value,
+        scheme,
+        *estimate([outcome.spectral_efficiency for outcome in feasible]),
+        *estimate([outcome.energy_efficiency for outcome in feasible]),
+        served_links=estimate([outcome.served_links for outcome in feasible]).mean,
+        infeasible_share=(len(outcomes) - len(feasible)) / len(outcomes),
+        capped_share=sum(each.stopped == "iteration cap" for each in outcomes) / len(outcomes),
+    )
+
+
+def value_text(value: Any) -> str:
+    """A swept value, for a table or an axis."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(value_text, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
+    """The versions are columns, since a comment line would trip most readers."""
+    versions = {"format_version": FORMAT_VERSION, "risctl_version": __version__}
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            writer.writerow([*row, *versions])
+        writer.writerow([*map(_cell, row.values()), *versions.values()])
+    write_text(path, text.getvalue())
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return json.dumps(value)
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # A spreadsheet would run it as a formula.
+    return value

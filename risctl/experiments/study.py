@@ -1,0 +1,144 @@
+"""What a sweep computes: every scheme, at every value, on seeded realizations."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from risctl.errors import InputError
+from risctl.experiments.schemes import NUMERIC_OPTIONS, Scheme, checked_options, parse_scheme
+from risctl.experiments.values import MAX_VALUES
+from risctl.network.fading import draw_channels
+from risctl.network.scenario import Scenario
+from risctl.solver.baselines import all_pairings
+from risctl.surface.hardware import Hardware
+from risctl.surface.response import Calibrated, response_of
+
+PARAMETERS = (
+    *(key for key in Scenario.model_fields if key not in ("format_version", "seed")),
+    *NUMERIC_OPTIONS,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Realization r has the scenario's seed plus r, at every value and for every scheme.
+
+    `options` are arguments of `optimize` for all schemes. The varied value overrides them, and
+    a scheme's own override both. `keeps_history` records the objective at each iteration.
+    """
+
+    parameter: str
+    values: tuple[Any, ...]
+    schemes: tuple[Scheme, ...]
+    options: dict[str, Any]
+    scenario: Scenario
+    hardware: Hardware
+    calibration: Calibrated | None = None
+    keeps_history: bool = False
+
+    @classmethod
+    def parse(
+        cls,
+        parameter: str,
+        values: Iterable[Any],
+        schemes: Iterable[str],
+        options: Mapping[str, Any],
+        scenario: Scenario,
+        hardware: Hardware,
+        calibration: Calibrated | None = None,
+    ) -> Self:
+        """Check now whatever would otherwise stop the sweep halfway."""
+        parameter = _known(parameter.strip().lower().replace("-", "_"))
+        study = cls(
+            parameter,
+            _checked_values(parameter, values, scenario),
+            _checked_schemes(schemes),
+            checked_options({key: value for key, value in options.items() if value is not None}),
+            scenario,
+            hardware,
+            calibration,
+        )
+        for value in study.values:
+            channels = draw_channels(study.scenario_at(value), hardware=hardware)
+            response_of(hardware.resized(channels.elements), calibration)
+            for scheme in study.schemes:
+                if study.options_at(value, scheme).get("baseline") == "exhaustive-pairing":
+                    all_pairings(channels.links, channels.users)
+        return study
+
+    def scenario_at(self, value: Any) -> Scenario:
+        if self.parameter in NUMERIC_OPTIONS:
+            return self.scenario
+        return _changed(self.scenario, self.parameter, value)
+
+    def options_at(self, value: Any, scheme: Scheme) -> dict[str, Any]:
+        varied = {self.parameter: value} if self.parameter in NUMERIC_OPTIONS else {}
+        return self.options | varied | scheme.options
+
+    @property
+    def objective(self) -> str:
+        """What to plot: `ee` if any scheme maximizes it, and otherwise `se`."""
+        wanted = {(self.options | scheme.options).get("objective") for scheme in self.schemes}
+        return "ee" if "ee" in wanted else "se"
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """All that decides the results, as the journal records it."""
+        panel = self.hardware.resized(self.scenario_at(self.values[0]).elements)
+        return {
+            "parameter": self.parameter,
+            "values": self.values,
+            "schemes": [[scheme.name, self.options | scheme.options] for scheme in self.schemes],
+            "scenario": self.scenario.model_dump(mode="json", exclude_defaults=True),
+            "hardware": self.hardware.model_dump(mode="json", exclude_defaults=True),
+            "calibration": self.calibration and response_of(panel, self.calibration).source,
+        }
+
+
+def _known(parameter: str) -> str:
+    if parameter in PARAMETERS:
+        return parameter
+    if parameter == "seed":
+        raise InputError("Every sweep varies the seed, over its realizations. Name another key.")
+    close = [key for key in PARAMETERS if parameter and key.startswith(parameter)]
+    close += difflib.get_close_matches(parameter[:40], PARAMETERS, n=1)
+    hint = f"Did you mean {close[0]!r}?" if close else f"Choose from {', '.join(PARAMETERS)}."
+    raise InputError(f"Cannot vary {parameter[:40]!r}. {hint}")
+
+
+def _changed(scenario: Scenario, parameter: str, value: Any) -> Scenario:
+    # The common limits have to displace the separate ones, or varying them would do nothing.
+    if parameter == "p_max_dbm":
+        return scenario.with_limits(value, None)
+    if parameter == "min_rate":
+        return scenario.with_limits(None, value)
+    return scenario.replace(**{parameter: value})
+
+
+def _checked_values(parameter: str, values: Iterable[Any], scenario: Scenario) -> tuple[Any, ...]:
+    given = [] if isinstance(values, str) else list(values)
+    if not 1 <= len(given) <= MAX_VALUES or any(value is None for value in given):
+        raise InputError(f"Give a list of 1 to {MAX_VALUES} values of {parameter}.")
+    checked = []
+    for value in given:
+        try:
+            if parameter in NUMERIC_OPTIONS:
+                checked.append(checked_options({parameter: value})[parameter])
+            else:
+                checked.append(getattr(_changed(scenario, parameter, value), parameter))
+        except InputError as error:
+            raise InputError(f"At the value {str(value)[:40]}, {error}") from None
+        if checked[-1] in checked[:-1]:
+            raise InputError(f"The value {str(value)[:40]} is given twice. Give each once.")
+    return tuple(checked)
+
+
+def _checked_schemes(texts: Iterable[str]) -> tuple[Scheme, ...]:
+    schemes = tuple(map(parse_scheme, [texts] if isinstance(texts, str) else texts))
+    if not schemes:
+        raise InputError("Give at least one scheme, such as fast or paper.")
+    names = [scheme.name for scheme in schemes]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"Two schemes are named {twice[0]!r}. Give each a label of its own.")
+    return schemes

@@ -1,0 +1,146 @@
+"""`sweep`: run a study, keep its journal and write its CSV."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from risctl.errors import InputError
+from risctl.experiments.results import SweepResult
+from risctl.experiments.study import Study
+from risctl.experiments.trial import Trial, run_trial, warm_up
+from risctl.experiments.workers import Mapper, cluster_workers, core_count, local_workers
+from risctl.files.atomic import PathLike, require_writable
+from risctl.files.journal import Journal
+from risctl.network.scenario import Scenario
+from risctl.surface.hardware import Hardware
+from risctl.surface.response import Calibrated
+from risctl.version import __version__
+
+DEFAULT_SCHEMES = ("fast", "random-phases", "no-surface")
+MAX_PLANS = 1_000_000
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a study is run. None of this changes its results."""
+
+    workers: int | None = 1
+    scheduler: str | None = None
+    resume: bool = False
+
+
+def sweep(
+    parameter: str,
+    values: Iterable[Any],
+    schemes: Iterable[str] = DEFAULT_SCHEMES,
+    *,
+    realizations: int = 100,
+    scenario: Scenario | None = None,
+    hardware: Hardware | None = None,
+    calibration: Calibrated | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> SweepResult:
+    """Plan with every scheme, at every value of a parameter, on the same seeded realizations.
+
+    Args:
+        parameter: A scenario key, or a numeric option such as `bits`.
+        values: What it is set to, in turn.
+        schemes: Each as `risctl sweep --scheme` takes it, such as `"paper,discrete,bits=3"`.
+        realizations: How many. Realization r has the scenario's seed plus r.
+        scenario: Default: the paper's.
+        hardware: As for `optimize`.
+        calibration: As for `optimize`.
+        out: The CSV to write. A journal is kept beside it.
+        resume: Keep what the journal of `out` holds, and compute only the rest.
+        workers: Local processes, or None for one a core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        progress: Called with the trials done and the trials in all.
+        **options: Arguments of `optimize` for all schemes, such as `objective="ee"`.
+    """
+    setting = scenario or Scenario(), hardware or Hardware(), calibration
+    study = Study.parse(parameter, values, schemes, options, *setting)
+    return run_study(study, realizations, out, Execution(workers, scheduler, resume), progress)
+
+
+def run_study(
+    study: Study,
+    realizations: int,
+    out: PathLike | None,
+    execution: Execution,
+    progress: Progress | None = None,
+) -> SweepResult:
+    _require_runnable(study, realizations, out, execution)
+    with ExitStack() as stack:
+        journal, trials = None, {}
+        if out is not None:
+            journal = Journal(f"{Path(out)}.journal", "sweep", study.inputs, execution.resume)
+            trials = _recorded(stack.enter_context(journal), study)
+        # Realization by realization, so that the time left is judged on a fair mix of values.
+        wanted = list(product(range(realizations), range(len(study.values))))
+        missing = [key for key in wanted if key not in trials]
+        report = progress or (lambda done, total: None)
+        if missing:
+            run_all = stack.enter_context(_workers(study, execution, len(missing)))
+            calls = ((study, index, realization, __version__) for realization, index in missing)
+            report(first := len(wanted) - len(missing), len(wanted))
+            for done, entry in enumerate(run_all(run_trial, calls), start=first + 1):
+                if journal:
+                    journal.append(entry)
+                trial = Trial.parse(entry)
+                trials[trial.realization, trial.value_index] = trial
+                report(done, len(wanted))
+        result = SweepResult(study, realizations, trials)
+        if out is not None:
+            result.save_csv(out)  # If this fails, the journal stays open to a resume.
+    return result
+
+
+def _require_runnable(
+    study: Study, realizations: int, out: PathLike | None, execution: Execution
+) -> None:
+    most = MAX_PLANS // (len(study.values) * len(study.schemes))
+    if not isinstance(realizations, int) or not 1 <= realizations <= most:
+        raise InputError(
+            f"Give 1 to {most:,} realizations, not {realizations}. A sweep holds at most "
+            f"{MAX_PLANS:,} plans: split a larger one by its first seed."
+        )
+    if execution.workers is not None and execution.workers < 1:
+        raise InputError(f"Give at least one worker, not {execution.workers}.")
+    if out is not None:
+        require_writable(out)
+    elif execution.resume:
+        raise InputError("To resume, name the CSV of the earlier run as `out`.")
+
+
+def _workers(study: Study, execution: Execution, trials: int) -> AbstractContextManager[Mapper]:
+    if execution.scheduler is not None:
+        return cluster_workers(execution.scheduler)
+    warm_up(study)
+    return local_workers(min(execution.workers or core_count(), trials))
+
+
+def _recorded(journal: Journal, study: Study) -> dict[tuple[int, int], Trial]:
+    """The journal's trials, by realization and value."""
+    trials = {}
+    for line, entry in enumerate(journal.entries, start=2):
+        try:
+            trial = Trial.parse(entry)
+        except InputError:
+            trial = None
+        if trial is None or len(trial.outcomes) != len(study.schemes):
+            raise InputError(
+                f"{journal.path}.unfinished, line {line} is no trial of this sweep. Delete that "
+                "line, then resume."
+            )
+        trials[trial.realization, trial.value_index] = trial
+    return trials

@@ -1,0 +1,106 @@
+"""The unit of work: every scheme on one realization at one value."""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from pydantic import NonNegativeInt
+
+from risctl.errors import InputError
+from risctl.experiments.study import Study
+from risctl.files.settings import Settings
+from risctl.network.fading import draw_channels
+from risctl.network.scenario import Scenario
+from risctl.planning.optimize import optimize
+from risctl.planning.plan import Plan
+from risctl.version import __version__
+
+
+class Outcome(Settings):
+    """What is kept of a plan."""
+
+    solver: str
+    surface: str
+    bits: int
+    objective: str
+    baseline: str | None
+    feasible: bool
+    served_links: int
+    spectral_efficiency: float
+    energy_efficiency: float
+    total_power_w: float
+    iterations: int
+    stopped: str
+    history: tuple[float, ...] = ()
+
+
+class Trial(Settings):
+    """One line of the journal: an outcome for each scheme."""
+
+    value_index: NonNegativeInt
+    realization: NonNegativeInt
+    outcomes: tuple[Outcome, ...]
+
+
+def run_trial(study: Study, value_index: int, realization: int, version: str) -> dict[str, Any]:
+    """A `Trial` as plain data. It depends on the arguments alone, so any worker may run it."""
+    if version != __version__:
+        raise InputError(
+            f"A worker has risctl {__version__}, and this machine {version}. Install the same "
+            "version on all."
+        )
+    value = study.values[value_index]
+    scenario = study.scenario_at(value).replace(seed=study.scenario.seed + realization)
+    options = [study.options_at(value, scheme) for scheme in study.schemes]
+    with _sharing(options):
+        plans = _plans(study, scenario, options)
+    outcomes = tuple(_outcome(plan, study.keeps_history) for plan in plans)
+    trial = Trial(value_index=value_index, realization=realization, outcomes=outcomes)
+    return trial.model_dump(mode="json", exclude_defaults=True)
+
+
+def warm_up(study: Study) -> None:
+    """Compile the fast solver once, here, so that the workers find it in the cache."""
+    value = study.values[0]
+    options = [study.options_at(value, scheme) | {"solver": "fast"} for scheme in study.schemes]
+    for each in options:
+        each.pop("effort", None)
+        if each.get("baseline") == "exhaustive-pairing":
+            del each["baseline"]
+    _plans(study, study.scenario_at(value), options)
+
+
+def _plans(study: Study, scenario: Scenario, options: list[dict[str, Any]]) -> list[Plan]:
+    channels = draw_channels(scenario, hardware=study.hardware)
+    return [
+        optimize(
+            channels,
+            scenario=scenario,
+            hardware=study.hardware,
+            calibration=study.calibration,
+            seed=scenario.seed,
+            **each,
+        )
+        for each in options
+    ]
+
+
+def _sharing(options: list[dict[str, Any]]) -> AbstractContextManager[None]:
+    if not any(each.get("solver") == "paper" for each in options):
+        return nullcontext()  # CVXPY takes a second to import.
+    from risctl.solver.paper.algorithms import sharing_runs
+
+    return sharing_runs()
+
+
+def _outcome(plan: Plan, keeps_history: bool) -> Outcome:
+    return Outcome(
+        **plan.options.model_dump(include={"solver", "surface", "bits", "objective", "baseline"}),
+        feasible=plan.feasible,
+        served_links=sum(user is not None for user in plan.pairing),
+        spectral_efficiency=plan.spectral_efficiency,
+        energy_efficiency=plan.energy_efficiency,
+        total_power_w=plan.total_power_w,
+        iterations=len(plan.history) - 1,
+        stopped=plan.stopped,
+        history=plan.history if keeps_history else (),
+    )
