@@ -2,11 +2,11 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from time import monotonic
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def _load_kernels(continuous: bool) -> None:
 
 class _Search:
     def __init__(self, problem: Problem, time_budget_s: float | None) -> None:
-        self._deadline = math.inf if time_budget_s is None else time.monotonic() + time_budget_s
+        self._deadline = math.inf if time_budget_s is None else monotonic() + time_budget_s
         self._problem = problem
         table = problem.table
         self._surface = Continuous(problem) if table is None else Discrete(problem, table)
@@ -144,7 +144,7 @@ class _Search:
         self.history.append(self._score.objective)
 
     def _require_time(self) -> None:
-        if time.monotonic() > self._deadline:
+        if monotonic() > self._deadline:
             raise _OutOfTime
 
     def _solve_single_link(self) -> None:
