@@ -150,11 +150,14 @@ def check_command(device: str, hardware_file: Path | None, trace: bool, as_json:
             click.echo(SIMULATED)
     if report.left == "unknown":
         raise DeviceError(
-            f"The board on {device} did not confirm its safe bias, so its state is unknown. Switch "
-            "off its bias supply."
+            f"The board on {device} did not confirm its safe bias, so its state is unknown. Run "
+            "`risctl safe`, or switch off its bias supply."
         )
     if not report.passed:
-        raise DeviceError(f"The board on {device} breaks the protocol: see docs/protocol.md.")
+        raise DeviceError(
+            f"The board on {device} failed the check. Rule out a bad cable, then compare its "
+            "firmware with docs/protocol.md."
+        )
 
 
 def _show_outcome(outcome: Outcome) -> None:

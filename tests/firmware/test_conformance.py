@@ -9,7 +9,7 @@ from cobs import cobs
 
 import risctl
 from risctl.boards.conformance.probe import Probe
-from risctl.boards.conformance.suite import run_checks
+from risctl.boards.conformance.suite import CHECKS, run_checks
 from risctl.errors import InputError, RisctlWarning
 from risctl.firmware_interface import messages
 from risctl.firmware_interface.frames import Frame, FrameDecoder
@@ -120,6 +120,14 @@ class LosesTablesOnSafe(SimulatedBoard):
     def _safe(self, payload):
         self._tables[:] = self.identity.safe_code
         return super()._safe(payload)
+
+
+class LoadsEachTableOnce(SimulatedBoard):
+    caught_by = "driver_states"
+
+    def _load_table(self, payload):
+        blank = set(self._tables[payload[0] % 16]) == {self.identity.safe_code}
+        return super()._load_table(payload) if blank else b""
 
 
 class OnlyClaimsToBeSafe(SimulatedBoard):
@@ -249,6 +257,10 @@ class LosesSomeRequests(SimulatedBoard):
 
 FAULTY = [kind for kind in list(globals().values()) if isinstance(kind, type)]
 FAULTY = [kind for kind in FAULTY if hasattr(kind, "caught_by")]
+
+
+def test_every_check_has_a_fault_to_catch():
+    assert {kind.caught_by for kind in FAULTY} == {rule.__name__ for rule in CHECKS}
 
 
 @pytest.mark.parametrize("kind", FAULTY)

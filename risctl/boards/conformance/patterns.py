@@ -10,18 +10,10 @@ _WATCHDOG_POLLS = 4
 
 
 def identity(probe: Probe) -> None:
-    """IDENTIFY describes a possible board, and changes nothing"""
-    board = probe.board
-    require(1 <= board.dac_bits <= 16, f"dac_bits is {board.dac_bits}, not 1 to 16.")
-    require(board.full_scale_mv, "full_scale_mv is 0.")
-    require(
-        board.lowest_code <= board.safe_code <= board.highest_code < 1 << board.dac_bits,
-        f"The safe code {board.safe_code} and the limits {board.lowest_code} to "
-        f"{board.highest_code} are not in order inside {board.dac_bits} bits.",
-    )
+    """IDENTIFY always gets the same answer, and changes nothing"""
     codes = probe.latch_random()
     again = probe.link.request(Opcode.IDENTIFY)
-    require(again.startswith(board.pack()), "A second IDENTIFY got another answer.")
+    require(again.startswith(probe.board.pack()), "A second IDENTIFY got another answer.")
     probe.require_holds(codes, "IDENTIFY")
 
 

@@ -57,7 +57,7 @@ class Probe:
         self._baud = baud
         self._measure_volts = measure_volts
         self._random = np.random.default_rng(0)
-        self._step_volts = max(board.full_scale_mv, 1) / 1000 / (1 << board.dac_bits)
+        self._step_volts = board.full_scale_mv / 1000 / (1 << board.dac_bits)
         self.allowed = range(
             max(board.lowest_code, math.ceil(bias.min_volts / self._step_volts)),
             min(board.highest_code, math.floor(bias.max_volts / self._step_volts)) + 1,
