@@ -37,6 +37,8 @@ def atomic_writer(path: PathLike) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
+        with suppress(OSError):
+            partial.chmod(target.stat().st_mode)
         partial.replace(target)
     except OSError as error:
         raise InputError(

@@ -51,6 +51,10 @@ def require_kind(path: PathLike, content: Any, kind: str, newest_version: int) -
 
 def require_known_version(path: PathLike, version: Any, newest: int) -> None:
     """Refuse a file from a later risctl instead of misreading it."""
+    if not isinstance(version, int | float):
+        raise InputError(
+            f"{path}: its format_version is not a number. Use the file as it was saved."
+        )
     if version not in range(1, newest + 1):
         raise InputError(
             f"{path} has format version {str(version)[:20]}, and this risctl reads up to "

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Mapping
 from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from risctl.errors import InputError
 
@@ -39,6 +39,17 @@ class Settings(BaseModel):
         """A validated copy with `changes`. A change to None is no change."""
         given = {key: value for key, value in changes.items() if value is not None}
         return self.parse(self.model_dump(exclude_unset=True) | given) if given else self
+
+
+def known_up_to(newest: int) -> AfterValidator:
+    """For a file's `format_version`: one from a later risctl is refused, not misread."""
+
+    def check(version: int) -> int:
+        if not 1 <= version <= newest:
+            raise ValueError(f"this risctl reads up to version {newest}. Upgrade risctl")
+        return version
+
+    return AfterValidator(check)
 
 
 def _explain(

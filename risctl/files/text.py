@@ -16,6 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Where Latin-1 has control characters, Windows code pages have dashes, quotes and letters.
+_WINDOWS_PUNCTUATION = {
+    byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0xA0)
+}
 
 
 def read_bytes(path: PathLike, limit_bytes: int) -> bytes:
@@ -41,13 +45,16 @@ def read_text(path: PathLike, limit_bytes: int) -> str:
     """A file's text with LF line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page."""
     data = read_bytes(path, limit_bytes)
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(encoding := _encoding(data))
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path}, byte {error.start}: the text is damaged or cut off. Save it again as UTF-8."
         ) from error
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the right one.")
+    if encoding == "latin-1":
+        text = text.translate(_WINDOWS_PUNCTUATION)
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 

@@ -17,32 +17,35 @@ MAX_BYTES = 2 * MEGABYTE
 MAX_DEPTH = 20
 MAX_VALUES = 300_000
 
+# The compiled parser, where PyYAML has one, is ten times as fast.
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+
 _Model = TypeVar("_Model", bound=Settings)
 
 
 def read_settings(path: PathLike, model: type[_Model]) -> _Model:
     """Read a YAML file into `model`. Keys may be in any letter case."""
     text = read_text(path, MAX_BYTES)
+    if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{path}, line {line}: remove the control character there.")
     walker = _Walker(path)
     try:
         _require_shallow(path, text)
-        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        root = yaml.compose(text, Loader=_LOADER)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         raise InputError(
             f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}. Check the brackets "
             "and indent with spaces, not tabs."
         ) from None
-    except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position) + 1
-        raise InputError(f"{path}, line {line}: remove the control character there.") from None
     return model.parse({} if root is None else walker.value(root, ()), walker.locate)
 
 
 def _require_shallow(path: PathLike, text: str) -> None:
     """The composer recurses, so the depth is checked on the event stream first."""
     depth = 0
-    for event in yaml.parse(text, Loader=yaml.SafeLoader):
+    for event in yaml.parse(text, Loader=_LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:

@@ -29,10 +29,11 @@ def load_channels(path: PathLike) -> Channels:
     if "format_version" in arrays:
         version = arrays["format_version"]
         require_known_version(path, version.item() if version.size == 1 else None, FORMAT_VERSION)
-    is_cascaded = "cu_bs_cascaded" in arrays
+    is_cascaded = not _CASCADED.keys().isdisjoint(arrays)
     sizes = {"N": np.size(arrays.get("tx_rx", ())), "K": np.size(arrays.get("cu_bs", ()))}
     if is_cascaded:
-        sizes["M"] = arrays["cu_bs_cascaded"].size // max(sizes["K"], 1)
+        own = sum(np.size(arrays.get(f"{name}_cascaded", ())) for name in ("tx_rx", "cu_bs"))
+        sizes["M"] = own // max(sizes["N"] + sizes["K"], 1)
     else:
         sizes["M"] = np.size(arrays.get("ris_bs", ()))
     if path_count(sizes["N"], sizes["K"]) * max(sizes["M"], 1) > MAX_COEFFICIENTS:
@@ -87,8 +88,6 @@ def _shaped(
             return np.zeros(shape, complex)
         raise InputError(f"{path} has no array {name!r}. Add it, with shape ({', '.join(axes)}).")
     values = arrays[name]
-    if values.dtype.kind not in "iufc":
-        raise InputError(f"{path}: {name} holds {values.dtype.name}. Save it as complex numbers.")
     # MATLAB adds and drops axes of length 1, and gives every empty array the shape (0, 0).
     fits = values.squeeze().shape == tuple(size for size in shape if size != 1)
     if not (fits or (values.size == 0 and 0 in shape)):
@@ -97,8 +96,9 @@ def _shaped(
             f"{path}: {name} has shape {values.shape}, but ({', '.join(axes)}) is {shape} by the "
             f"other arrays. {remedy}."
         )
-    values = values.reshape(shape).astype(complex)
-    bad = np.argwhere(~(np.abs(values) < np.sqrt(MAX_GAIN)))
+    with np.errstate(all="ignore"):
+        values = values.reshape(shape).astype(complex)
+        bad = np.argwhere(~(np.abs(values) < np.sqrt(MAX_GAIN)))
     if len(bad):
         raise InputError(
             f"{path}: {name}{bad[0].tolist()} is {values[tuple(bad[0])]:.3g}. Give finite, linear "

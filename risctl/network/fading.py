@@ -11,7 +11,7 @@ from risctl.network.channels import Channels, path_count
 from risctl.network.scenario import Scenario
 from risctl.surface.hardware import Hardware
 
-MAX_COEFFICIENTS = 64_000_000
+MAX_COEFFICIENTS = 32_000_000
 
 
 class _Stream(IntEnum):

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from risctl.files.atomic import PathLike
 from risctl.files.quantities import ANY_CASE, Dbm, Decibels, Metres, Number, PowerRatio, Rate, Whole
-from risctl.files.settings import SettingError, Settings
+from risctl.files.settings import SettingError, Settings, known_up_to
 from risctl.files.yaml_file import read_settings
 from risctl.network.limits import Limits, watts_from_dbm
 
@@ -32,7 +32,7 @@ _PAPER_USERS = (
 class Scenario(Settings):
     """Every key of a scenario file. `risctl init` writes one that explains each."""
 
-    format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    format_version: Annotated[Whole, known_up_to(1)] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
     elements: Annotated[Whole, Field(ge=1, le=65535)] | None = None
     cellular_users: _Count | None = None
