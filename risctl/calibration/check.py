@@ -4,31 +4,31 @@ Leakage and the bench's gain are fitted afresh, so the check needs no references
 """
 
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from risctl.arrays import Complexes, Floats
 from risctl.boards.board import Board
-from risctl.calibration.bench import Bench, Progress, analyser_of
+from risctl.calibration.bench import Bench, analyser_of
 from risctl.calibration.curves import evenly_spaced_indices
 from risctl.calibration.earlier_pattern import keeping_pattern
 from risctl.calibration.panel import Gate
 from risctl.calibration.readings import Readings
-from risctl.calibration.result import Calibration, same_frequency
+from risctl.calibration.result import LARGEST_ERROR, Calibration, same_frequency
 from risctl.calibration.run import usual_sweep
 from risctl.calibration.summary import typical_error
 from risctl.drivers.instruments import Sweep, Vna
 from risctl.errors import DeviceError
 from risctl.surface.hardware import Hardware
+from risctl.surface.states import table_at
 
 _PATTERNS = 24
 _LEAST_TOLERANCE = 0.03
 # In standard deviations of the estimate that noise alone would give.
 _SIGNIFICANT = 3 * np.sqrt(2 / _PATTERNS)
 _MOST_NOISE = 0.2
-_LARGEST_ERROR = 2.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,6 @@ def check_calibration(
     *,
     sweep: Sweep | None = None,
     gate_s: Gate | None = None,
-    progress: Progress | None = None,
 ) -> CalibrationCheck:
     """Read 24 patterns twice, with the antennas where they stood. Arguments as for `calibrate`."""
     hardware = board.hardware
@@ -70,8 +69,6 @@ def check_calibration(
         stack.enter_context(keeping_pattern(board, Readings(None)))
         for index in range(read.size):
             read.flat[index] = bench.read_point(volts[index % _PATTERNS])[0]
-            if progress is not None:
-                progress(index + 1, read.size)
     misfit, noise = _against(predicted, read, scale)
     tolerance = max(_LEAST_TOLERANCE, 3 * typical_error(calibration))
     holds = misfit**2 - noise**2 * (1 + _SIGNIFICANT) <= tolerance**2
@@ -82,9 +79,9 @@ def check_calibration(
         )
     return CalibrationCheck(
         holds=bool(holds),
-        error_rms=min(float(np.sqrt(max(misfit**2 - noise**2, 0))), _LARGEST_ERROR),
+        error_rms=min(float(np.sqrt(max(misfit**2 - noise**2, 0))), LARGEST_ERROR),
         tolerance_rms=tolerance,
-        noise_rms=min(noise, _LARGEST_ERROR),
+        noise_rms=min(noise, LARGEST_ERROR),
         readings=read.size,
         same_board=calibration.board_serial in (None, board.serial),
         simulated=board.simulated,
@@ -92,18 +89,21 @@ def check_calibration(
 
 
 def _trial(calibration: Calibration, hardware: Hardware) -> tuple[Floats, Complexes, float]:
-    """Biases (patterns, M), their echoes, and the echo of a unit error in every reflection."""
+    """Biases (patterns, M or 1), their echoes, and the echo of a unit error in every reflection."""
     response, elements = calibration.response(hardware), calibration.elements
     if elements is None or not same_frequency(calibration.frequency_hz, hardware.frequency_hz):
         volts = response.volts[evenly_spaced_indices(response.reflection[0], _PATTERNS)]
-        volts = np.resize(volts, _PATTERNS)
-        return np.tile(volts[:, None], hardware.elements), response.at(volts[None])[0], 1.0
+        table = table_at(hardware, response, np.resize(volts, (1, _PATTERNS)))
+        return table.volts.T, table.reflection.mean(axis=0), 1.0
+    # On this bench a shared line reflects as it was measured, whatever its elements do.
+    as_measured = replace(elements, trust=np.ones(hardware.elements))
+    response = replace(calibration, elements=as_measured).response(hardware)
     levels = response.volts[evenly_spaced_indices(response.reflection.mean(axis=0), _PATTERNS)]
     by_channel = np.random.default_rng(0).choice(levels, (hardware.channels, _PATTERNS))
-    volts = by_channel[hardware.channel_of_element]
+    table = table_at(hardware, response, by_channel[hardware.channel_of_element])
     lines = np.zeros(hardware.channels, complex)
     np.add.at(lines, hardware.channel_of_element, elements.coupling)
-    return volts.T, elements.coupling @ response.at(volts), float(np.linalg.norm(lines))
+    return table.volts.T, elements.coupling @ table.reflection, float(np.linalg.norm(lines))
 
 
 def _against(predicted: Complexes, read: Complexes, scale: float) -> tuple[float, float]:
@@ -113,6 +113,6 @@ def _against(predicted: Complexes, read: Complexes, scale: float) -> tuple[float
     fit = np.linalg.lstsq(design, mean)[0]
     unit = abs(fit[0]) * scale
     if unit <= 1e-9 * np.abs(mean).max():
-        return np.inf, _LARGEST_ERROR
+        return np.inf, LARGEST_ERROR
     misfit = np.linalg.norm(mean - design @ fit) / np.sqrt(_PATTERNS - 2)
     return float(misfit / unit), float(np.std(read[1] - read[0], ddof=1) / 2 / unit)

@@ -30,7 +30,7 @@ def drift_gain(echoes: Complexes, repeated: Bools, sitting: Ints) -> Complexes:
 def _smooth(times: Ints, values: Floats, wanted: Ints) -> Floats:
     """The broken line with as many knots as the values bear out, by Schwarz's criterion."""
     best, lowest, count = np.full(len(wanted), values.mean()), np.inf, 1
-    while count <= len(times) // _READINGS_A_KNOT:
+    while count <= 1 + (len(times) - 1) // _READINGS_A_KNOT:
         knots = np.linspace(times[0], times[-1], count)
         basis = np.column_stack([np.interp(times, knots, unit) for unit in np.eye(count)])
         heights = np.linalg.lstsq(basis, values)[0]

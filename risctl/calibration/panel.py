@@ -4,7 +4,7 @@ import numpy as np
 
 from risctl.arrays import Complexes, Floats
 from risctl.calibration.curves import interpolate, unwrapped_phase_deg
-from risctl.calibration.result import PanelSweep, References, at_frequency
+from risctl.calibration.result import LARGEST_ERROR, PanelSweep, References, at_frequency
 from risctl.errors import InputError
 
 Gate = tuple[float, float]
@@ -111,7 +111,7 @@ def noise_along_frequency(frequencies_hz: Floats, reflection: Complexes, around_
     near = np.sort(np.abs(frequencies_hz - around_hz).argsort()[: _FEWEST_NOISE_POINTS // 2])
     # A fourth difference has 70 times the noise power, whose median is ln 2 of its mean.
     roughness = np.median(np.abs(np.diff(reflection[:, near], 4)) ** 2)
-    return min(float(np.sqrt(roughness / 70 / np.log(2))), 2.0)
+    return min(float(np.sqrt(roughness / 70 / np.log(2))), LARGEST_ERROR)
 
 
 def reference_doubts(earlier: PanelSweep, panel: PanelSweep, frequency_hz: float) -> list[str]:
@@ -131,7 +131,7 @@ def reference_doubts(earlier: PanelSweep, panel: PanelSweep, frequency_hz: float
 def moves(panel: PanelSweep, frequency_hz: float) -> bool:
     """Whether the bias changes the reflection by more than noise would."""
     curve = panel.curve(frequency_hz)
-    least = max(_LEAST_MOVEMENT * np.abs(curve).max(), 6 * panel.noise_rms)
+    least = max(_LEAST_MOVEMENT * np.abs(curve).max(), 4 * panel.noise_rms)
     return bool(np.abs(curve - curve[0]).max() > least)
 
 

@@ -14,6 +14,9 @@ from risctl.surface.bias import DacError
 from risctl.surface.hardware import Hardware
 from risctl.surface.response import Response
 
+LARGEST_ERROR = 2.0
+"""No two passive reflections are further apart."""
+
 _SAME_FREQUENCY = 1e-6
 _LEAST_RANGE_MEASURED = 0.5
 _WHOLE_RANGE_MEASURED = 0.98
@@ -70,6 +73,10 @@ class Elements:
     An element with the row (a, b, c) of `maps` reflects `(a g + b) / (c g + 1)` where the
     typical one reflects g. The row of one that was not seen to respond is zero. `coupling` is
     each element's share of the panel's echo on the bench where it was measured.
+
+    Elements that share a bias line are seen only together, and `error_rms` is of their line's
+    curve. Each takes the share `trust` of that line's departure, and is still about `spread_rms`
+    from the result.
     """
 
     curve: Complexes
@@ -77,6 +84,8 @@ class Elements:
     coupling: Complexes
     error_rms: Floats
     channel_of_element: Ints
+    trust: Floats
+    spread_rms: float
 
     @property
     def responds(self) -> Bools:
@@ -85,7 +94,7 @@ class Elements:
     def reflection(self, typical: Complexes) -> Complexes:
         """Shape (M, V), from `typical` of shape (V,) or (M, V)."""
         a, b, c = self.maps.T[..., None]
-        return (a * typical + b) / (c * typical + 1)
+        return typical + self.trust[:, None] * ((a * typical + b) / (c * typical + 1) - typical)
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +186,8 @@ class Calibration:
             elements, error_rms = None, float(np.sqrt(np.mean(np.abs(departures) ** 2)))
         if elements is not None:
             curve = elements.curve
-            error_rms = float(np.sqrt(np.mean(elements.error_rms[hardware.alive] ** 2)))
+            variance = np.mean(elements.error_rms[hardware.alive] ** 2) + elements.spread_rms**2
+            error_rms = min(float(np.sqrt(variance)), LARGEST_ERROR)
         limits = self._usable_volts(hardware)
         volts = np.unique(np.clip(dense_volts(self.panel.volts, curve), *limits))
         typical = interpolate(self.panel.volts, curve, volts)

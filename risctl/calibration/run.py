@@ -16,7 +16,7 @@ from risctl.calibration.dac import channels_to_probe, measure_dac
 from risctl.calibration.earlier_pattern import keeping_pattern
 from risctl.calibration.elements import element_doubts, fit_elements
 from risctl.calibration.readings import Readings
-from risctl.calibration.result import Calibration, PanelSweep, References
+from risctl.calibration.result import LARGEST_ERROR, Calibration, PanelSweep, References
 from risctl.calibration.stages import Stages, Swept
 from risctl.drivers.instruments import Dmm, Sweep, Vna
 from risctl.errors import DeviceError, InputError, warn
@@ -180,7 +180,7 @@ def _normalized(bench: Bench, swept: Swept, references: References) -> PanelSwee
     plate = bench.at_frequency(references.metal - references.empty)
     noise_rms = bench.at_frequency(swept.repeats).std(ddof=len(swept.repeats) > 1) / abs(plate)
     volts = bench.volts_of(swept.codes)
-    return PanelSweep(volts, bench.frequencies_hz, reflection, min(float(noise_rms), 2.0))
+    return PanelSweep(volts, bench.frequencies_hz, reflection, min(float(noise_rms), LARGEST_ERROR))
 
 
 def _finished(

@@ -6,26 +6,27 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from risctl.arrays import Complexes, Floats
-from risctl.calibration.result import Calibration, Elements, PanelSweep, References
+from risctl.calibration.result import LARGEST_ERROR, Calibration, Elements, PanelSweep, References
 from risctl.errors import InputError
 from risctl.files.atomic import PathLike
 from risctl.files.document import read_document, write_document
 from risctl.files.settings import Settings
 from risctl.surface.bias import DacError
 
-__all__ = ["Calibration", "load_calibration", "save_calibration"]
-
 FORMAT_VERSION = 1
 
 _LARGEST_VALUE = 1e15
+_Error = Annotated[float, Field(ge=0, le=LARGEST_ERROR)]
 
 
 class _StoredElements(Settings):
     curve: list[Any]
     maps: list[Any]
     coupling: list[Any]
-    error_rms: list[Annotated[float, Field(ge=0, le=2)]]
+    error_rms: list[_Error]
     channel_of_element: list[Annotated[int, Field(ge=0, lt=1 << 16)]]
+    trust: list[Annotated[float, Field(ge=0, le=1)]]
+    spread_rms: _Error
 
 
 class _StoredDac(Settings):
@@ -58,7 +59,7 @@ class _Stored(Settings):
     readings: Annotated[int, Field(ge=0)]
     notes: tuple[str, ...]
     inputs: _StoredInputs
-    noise_rms: Annotated[float, Field(ge=0, le=2)]
+    noise_rms: _Error
     volts: list[float]
     frequencies_hz: list[float]
     reflection: list[Any]
@@ -90,6 +91,8 @@ def save_calibration(calibration: Calibration, path: PathLike) -> None:
             "coupling": pairs(elements.coupling),
             "error_rms": elements.error_rms.tolist(),
             "channel_of_element": elements.channel_of_element.tolist(),
+            "trust": elements.trust.tolist(),
+            "spread_rms": elements.spread_rms,
         },
         "frequencies_hz": panel.frequencies_hz.tolist(),
         "references": references
@@ -160,14 +163,16 @@ def _rebuild(stored: _Stored) -> Calibration:
 
 def _rebuild_elements(stored: _StoredElements, biases: int) -> Elements:
     count = len(stored.channel_of_element)
-    if len(stored.error_rms) != count:
-        raise ValueError("elements.error_rms must hold one value an element")
+    if {len(stored.error_rms), len(stored.trust)} != {count}:
+        raise ValueError("elements.error_rms and trust must hold one value an element")
     elements = Elements(
         from_pairs("elements.curve", stored.curve, biases),
         from_pairs("elements.maps", stored.maps, count, 3),
         from_pairs("elements.coupling", stored.coupling, count),
         np.array(stored.error_rms),
         np.array(stored.channel_of_element),
+        np.array(stored.trust),
+        stored.spread_rms,
     )
     with np.errstate(all="ignore"):
         finite = (np.abs(elements.reflection(elements.curve)) < _LARGEST_VALUE).all()

@@ -11,7 +11,7 @@ from risctl.surface.hardware import Hardware
 from risctl.surface.states import MAX_BITS, StateTable, choose_states
 
 # The gap in the phase may exceed the step between two states by this share of it.
-_STEP_TOLERANCE = 0.2
+_STEP_TOLERANCE = 0.1
 _ERRORS_A_STEP = 4
 _LEAST_REACH = 1e-6
 _HIGHEST_VOLTS = 65

@@ -64,7 +64,9 @@ def calibration_from_touchstone(
     elif "empty" not in named:
         notes.append("There is no empty reference, so leakage stays in. Name one with --empty.")
     reflection = panel.panel_reflection(frequencies_hz, sweeps, references, gate_s)
-    noise_rms = panel.noise_along_frequency(frequencies_hz, reflection, frequency_hz)
+    # A gate smooths the noise over, and so would hide it.
+    ungated = panel.panel_reflection(frequencies_hz, sweeps, references, None)
+    noise_rms = panel.noise_along_frequency(frequencies_hz, ungated, frequency_hz)
     sweep = PanelSweep(np.array(volts), frequencies_hz, reflection, noise_rms)
     notes += panel.gate_doubts(frequencies_hz, references, gate_s)
     notes += panel.curve_doubts(sweep, frequency_hz)

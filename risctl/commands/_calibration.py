@@ -15,7 +15,7 @@ from risctl.calibration.check import check_calibration
 from risctl.calibration.panel import Gate
 from risctl.calibration.result import Calibration, gigahertz
 from risctl.calibration.run import calibrate, usual_sweep
-from risctl.calibration.stored import load_calibration
+from risctl.calibration.stored import load_calibration, save_calibration
 from risctl.calibration.summary import Summary, supported_bits, typical_error
 from risctl.commands._instruments import Instruments
 from risctl.commands._options import Target
@@ -73,10 +73,8 @@ def check(
     with target.connect() as board:
         board.hardware.require_volts("Calibration")
         sweep = _with_flags(usual_sweep(board.hardware.frequency_hz, calibration), instruments)
-        with instruments.open_vna(board) as vna, progress("Checking") as bar:
-            found = check_calibration(
-                calibration, board, vna, sweep=sweep, gate_s=gate_s, progress=bar
-            )
+        with instruments.open_vna(board) as vna:
+            found = check_calibration(calibration, board, vna, sweep=sweep, gate_s=gate_s)
         if not found.same_board:
             show_warning(
                 f"The calibration is of board {calibration.board_serial:08X}, but {board.device} "
@@ -97,6 +95,15 @@ def check(
             f"The calibration no longer holds: {figures}. The panel has changed, or an antenna "
             "has moved. Calibrate again."
         )
+
+
+def save(calibration: Calibration, out: Path, journalled: bool) -> None:
+    try:
+        save_calibration(calibration, out)
+    except InputError:
+        if journalled:
+            click.echo("The readings are safe. Add --resume to save with no new ones.", err=True)
+        raise
 
 
 def warn_of(calibration: Calibration) -> None:
@@ -154,6 +161,11 @@ def _findings(summary: Summary) -> Iterator[tuple[str, str]]:
             f"{elements.responds.sum()} of {len(elements.maps)} respond, with an rms uncertainty "
             f"of {typical_error(calibration):.3f} in their reflection",
         )
+        if elements.spread_rms:
+            yield (
+                "Lines",
+                f"elements that share one differ by a further {elements.spread_rms:.2f}",
+            )
     if (dac := calibration.dac_error) is not None:
         yield (
             "DAC",

@@ -110,7 +110,7 @@ def command(
     With a VNA it sweeps the whole panel against a metal plate, and then tells the elements
     apart. With no --device it does so on a simulated bench. Use the result with --calibration.
     """
-    from risctl.calibration.stored import load_calibration, save_calibration
+    from risctl.calibration.stored import load_calibration
     from risctl.calibration.summary import Summary, seen_at
     from risctl.commands import _calibration as steps
 
@@ -123,6 +123,8 @@ def command(
         steps.check(load_calibration(given["check"]), target, instruments, given["gate_s"], as_json)
         return
     hardware = target.hardware
+    if frequency_hz is None and hardware is not None:
+        frequency_hz = hardware.frequency_hz
     if source == "show":
         calibration = seen_at(load_calibration(given["show"]), frequency_hz)
         steps.warn_of(calibration)
@@ -131,10 +133,10 @@ def command(
         if source is None:
             calibration, hardware = steps.measure(target, instruments, out, given)
         else:
-            calibration = _from_files(given, frequency_hz, hardware, instruments.parameter, out)
+            calibration = _from_files(given, frequency_hz, instruments.parameter, out)
     summary = Summary.of(calibration, hardware and hardware.resized(elements), bits or 2)
     if out is not None:
-        save_calibration(calibration, out)
+        steps.save(calibration, out, journalled=source is None)
     steps.report(summary, out, as_json)
     if plot:
         from risctl.plots.calibration import plot_calibration
@@ -180,7 +182,6 @@ def _free_name() -> Path:
 def _from_files(
     given: dict[str, Any],
     frequency_hz: float | None,
-    hardware: Hardware | None,
     parameter: str | None,
     out: Path,
 ) -> Calibration:
@@ -188,9 +189,7 @@ def _from_files(
     from risctl.calibration.sweep_folder import calibration_from_touchstone
 
     if frequency_hz is None:
-        if hardware is None:
-            raise click.UsageError("Give the --frequency, or a --hardware file that has it.")
-        frequency_hz = hardware.frequency_hz
+        raise click.UsageError("Give the --frequency, or a --hardware file that has it.")
     if given["csv"] is None:
         choices = {name: given[name] for name in ("metal", "empty", "gate_s")}
         return calibration_from_touchstone(

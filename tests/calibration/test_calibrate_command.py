@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from risctl import InputError
 from risctl.calibration.stored import load_calibration
 
 SMALL = ("--elements", 16, "--points", 3)
@@ -42,6 +43,18 @@ def test_an_earlier_result_is_replaced_only_when_it_is_named(run_json):
     second = run_json("calibrate", *SMALL[:2], "--panel-only", "--references", first["file"])
     assert (first["file"], second["file"]) == ("calibration.json", "calibration-2.json")
     assert second["readings"] < first["readings"]
+
+
+def test_a_result_that_could_not_be_saved_needs_no_new_readings(run, monkeypatch):
+    def full(*arguments):
+        raise InputError("No space left.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("risctl.calibration.stored.write_document", full)
+        assert "--resume" in run("calibrate", *SMALL, "--panel-only", status=2).stderr
+    monkeypatch.setattr("risctl.drivers.instruments.Vna.read", pytest.fail)
+    run("calibrate", *SMALL, "--panel-only", "--resume")
+    assert load_calibration("calibration.json").phase_span_deg > 300
 
 
 def test_with_nobody_at_a_real_bench_the_way_out_is_named(run, real_bench):

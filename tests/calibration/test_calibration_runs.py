@@ -109,16 +109,28 @@ def test_dead_and_stuck_elements_are_found(true_error):
     assert Summary.of(found, None, 2).unresponsive_elements == faulty
 
 
-def test_elements_that_share_a_line_get_its_curve():
-    wiring = {"shared": "columns", "serpentine": True, "dead": [2, 8, 14, 20]}
-    with connect(elements=24, panel={"rows": 4, "columns": 6}, wiring=wiring) as board:
+@pytest.mark.parametrize("dead", [[], [2, 8, 14, 20]])
+def test_elements_that_share_a_line_get_its_curve(dead):
+    wiring = {"shared": "columns", "mirror_left_right": True, "dead": dead}
+    with connect("coherence=0.95", 24, panel={"rows": 4, "columns": 6}, wiring=wiring) as board:
         found = calibrate(board, sweep=NARROW)
         response, coupling = found.response(board.hardware), board.lab.bench.truth().cascaded[0]
         truth = board.truth.reflection(response.volts[:, None]).T
-    for column in (0, 1, 3, 4, 5):
-        weights = coupling[column::6] / coupling[column::6].sum()
-        assert np.abs(response.reflection[column::6] - weights @ truth[column::6]).mean() < 0.04
-    assert not response.reflection[2::6].any()
+    alive, weights = board.hardware.alive, coupling.reshape(4, 6, 1)
+    lines = (weights * truth.reshape(4, 6, -1)).sum(axis=0) / weights.sum(axis=0)
+    line_error = np.abs(response.reflection - np.tile(lines, (4, 1)))[alive].mean()
+    element_error = np.sqrt(np.mean(np.abs(response.reflection - truth)[alive] ** 2))
+    assert line_error < min(2 * typical_error(found), element_error / 2)
+    assert 0.5 < response.error_rms / element_error < 2
+    assert not response.reflection[dead].any()
+
+
+def test_a_line_whose_couplings_cancel_does_not_mislead_its_elements(true_error):
+    with connect("seed=2", 200, wiring={"shared": "columns"}) as board:
+        found = calibrate(board, sweep=NARROW, readings_per_element=4)
+        believed = replace(found, elements=replace(found.elements, trust=np.ones(200)))
+        assert true_error(found, board.truth) < 0.75 * true_error(believed, board.truth)
+        assert check_calibration(found, board).holds
 
 
 def test_a_strong_drift_is_corrected(true_error):
