@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from risctl.arrays import Complexes, Floats
 from risctl.boards import patterns
 from risctl.boards.attachment import open_port
+from risctl.boards.delivered import delivered_rates
 from risctl.boards.results import BoardStatus, PushResult
 from risctl.drivers.port import Port, Trace
 from risctl.errors import DeviceError, InputError, warn
-from risctl.network.channels import Channels
 from risctl.planning.plan import Plan
 from risctl.simulation.lab import SimulatedLab
 from risctl.simulation.panel import SimulatedPanel
@@ -83,10 +83,9 @@ class Board(ABC):
             raise InputError("A no-surface plan has no pattern to push. Nothing was sent.")
         self._fit(plan)
         result = self._push_plan(plan)
-        if self.truth is None or self.truth.hardware.elements != plan.channels.elements:
+        if self.truth is None:
             return result
-        reflection = self.truth.reflection_of(result.codes)
-        return replace(result, delivered=plan.rates_with(reflection, self._hidden_channels(plan)))
+        return replace(result, delivered=delivered_rates(plan, result.codes, self.truth, self.lab))
 
     @abstractmethod
     def push_states(
@@ -160,14 +159,6 @@ class Board(ABC):
                 f"The simulator on {self.device} is of a later risctl. Upgrade this one."
             ) from error
         return SimulatedPanel(description.hardware, description.setup)
-
-    def _hidden_channels(self, plan: Plan) -> Channels | None:
-        """Sounded channels would hide their own error, so the bench's are used if it has them."""
-        sounded = plan.channels
-        if self.lab is None or sounded.error is None:
-            return None
-        bench = self.lab.bench
-        return bench.truth().channels if bench.size == (sounded.links, sounded.users) else None
 
     def _fit(self, plan: Plan) -> None:
         """Take on a plan's size. Only `sim://` can follow: a real board refuses the plan."""
