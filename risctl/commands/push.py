@@ -59,6 +59,7 @@ def _push_table(
 
     table = read_table(file)
     with target.connect() as board:
+        table = table.holding(board.hardware.elements)
         values = in_reading_order(table.values, board.hardware, str(file))
         if meaning == "states":
             pushed = board.push_states(values, bits, place=table.place)

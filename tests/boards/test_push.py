@@ -53,6 +53,11 @@ def test_a_spreadsheets_table(lab, push):
     assert lab.board.codes.tolist() == np.rint(VOLTS.ravel() * 6553.6).tolist()
 
 
+def test_one_column_of_decimal_commas(lab, push):
+    push("".join(f"{volts:.2f}\n" for volts in VOLTS.flat).replace(".", ","), "--as", "volts")
+    assert lab.board.codes.tolist() == np.rint(VOLTS.ravel() * 6553.6).tolist()
+
+
 def test_codes(lab, push):
     codes = [787, 57868, *range(1000, 1010)]
     push(codes, "--as", "codes")
@@ -193,15 +198,31 @@ def test_a_calibrated_plan_delivers_its_prediction_and_knows_its_board(channels,
         board.push(plan)
 
 
-def test_a_sounded_plan_is_judged_on_the_benchs_hidden_channels(channels):
+def badly_sounded(channels):
     error = np.zeros(len(channels.direct))
-    sounded = dataclasses.replace(channels, direct=2 * channels.direct, error=error)
-    plan = risctl.optimize(sounded)
+    return dataclasses.replace(channels, direct=2 * channels.direct, error=error)
+
+
+def assert_judged_on(channels, plan, board):
+    pushed = board.push(plan)
+    really = plan.rates_with(board.truth.reflection_of(pushed.codes), channels)
+    assert pushed.delivered_spectral_efficiency == pytest.approx(really.total)
+
+
+def test_a_sounded_plan_is_judged_on_the_benchs_hidden_channels(channels):
     with risctl.connect("sim://?elements=12") as board:
         board.lab.bench.connect_network(channels)
-        pushed = board.push(plan)
-        really = plan.rates_with(board.truth.reflection_of(pushed.codes), channels)
-    assert pushed.delivered_spectral_efficiency == pytest.approx(really.total)
+        assert_judged_on(channels, risctl.optimize(badly_sounded(channels)), board)
+
+
+def test_with_no_network_those_are_the_papers_unless_the_room_is_another(
+    channels, make_ris_sim, plug
+):
+    sounded = badly_sounded(channels)
+    elsewhere = dataclasses.replace(sounded, cascaded=sounded.cascaded * (-1) ** np.arange(12))
+    with risctl.connect(plug(make_ris_sim(SMALL, seed=1).cable)) as board:
+        assert_judged_on(channels, risctl.optimize(sounded), board)
+        assert_judged_on(elsewhere, risctl.optimize(elsewhere), board)
 
 
 def test_a_plan_for_another_frequency_is_flagged(channels):
