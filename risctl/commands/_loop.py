@@ -1,0 +1,226 @@
+"""What steer, sound, tune and track share: their instruments, as plain readers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from risctl.commands._instruments import Instruments
+from risctl.commands._options import FILE, Command, Target, elements_option
+from risctl.errors import InputError
+
+if TYPE_CHECKING:
+    from risctl.arrays import Complexes
+    from risctl.boards.board import Board
+    from risctl.drivers.instruments import Instrument
+    from risctl.network.scenario import Scenario
+    from risctl.simulation.remote import RemoteBench
+
+SIMULATED = "This is a simulated board and bench: nothing real was driven."
+
+resume_option = click.option(
+    "--resume", is_flag=True, help="Carry on from the saved readings of an interrupted run."
+)
+
+
+def seed_option(help: str) -> Callable[[Command], Command]:
+    return click.option("--seed", type=click.IntRange(0, 2**63), metavar="S", help=help)
+
+
+def network_options(command: Command) -> Command:
+    """Passes `scenario_file`, `paths`, `seed` and `elements`."""
+    for option in (
+        elements_option,
+        seed_option("For the order of the patterns; on sim:// also which channels to draw."),
+        click.option(
+            "--paths",
+            metavar="SIJ,...",
+            help="Each path's S-parameter, in the order TX-RX, CU-BS, TX-BS, CU-RX.  [default: "
+            "ports in the order TX 0, RX 0, TX 1, ..., CU 0, ..., BS]",
+        ),
+        click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=FILE, required=False),
+    ):
+        command = option(command)
+    return command
+
+
+def journal_of(out: Path) -> Path:
+    return out.with_name(f"{out.name}.journal")
+
+
+def resized(target: Target, elements: int | None) -> Target:
+    """The target with a panel of this many elements, if a number is given."""
+    from risctl.surface.hardware import Hardware
+
+    if elements is None:
+        return target
+    return replace(target, hardware=(target.hardware or Hardware()).resized(elements))
+
+
+def with_simulated(target: Target, **keys: Any) -> Target:
+    """On `sim://`, add these keys, unless the address has them or has keys that exclude them."""
+    from risctl.simulation.setup import SimulationSetup, is_simulated
+
+    if not is_simulated(target.device):
+        return target
+    setup = SimulationSetup.from_address(target.device)
+    if setup.model_fields_set & set(keys):
+        return target
+    try:
+        return replace(target, device=setup.replace(**keys).address)
+    except InputError:
+        return target
+
+
+@dataclass(frozen=True)
+class Source:
+    """`inputs` names the instrument and its settings. `bench` is there if all is simulated."""
+
+    inputs: dict[str, Any]
+    bench: RemoteBench | None
+
+
+@dataclass(frozen=True)
+class PowerSource(Source):
+    read_dbm: Callable[[], float]
+
+
+@dataclass(frozen=True)
+class GainSource(Source):
+    """`scenario` is None for one path."""
+
+    read: Callable[[], Complexes]
+    scenario: Scenario | None
+
+
+@contextmanager
+def power_source(board: Board, instruments: Instruments) -> Iterator[PowerSource]:
+    """A power meter, or a VNA if one is named. A VNA's level is |S|^2 in dB."""
+    frequency_hz = board.hardware.frequency_hz
+    for_vna = (instruments.vna, instruments.parameter, instruments.if_bandwidth_hz)
+    if any(each is not None for each in (*for_vna, instruments.source_power_dbm)):
+        if instruments.power_meter:
+            raise click.UsageError("Give --power-meter, or --vna with its settings, but not both.")
+        with instruments.open_vna(board) as vna:
+            vna.configure(sweep := instruments.sweep(frequency_hz))
+            inputs = _described(vna, instruments) | {"parameters": list(sweep.parameters)}
+            bench = _bench(board, vna)
+            yield PowerSource(inputs, bench, lambda: decibels(abs(vna.read()[0, 0])))
+    else:
+        with instruments.open_power_meter(board) as meter:
+            meter.configure(frequency_hz)
+            inputs, bench = _described(meter, instruments), _bench(board, meter)
+            yield PowerSource(inputs, bench, lambda: decibels(max(1e3 * meter.read_w(), 0) ** 0.5))
+
+
+@contextmanager
+def gain_source(
+    target: Target,
+    instruments: Instruments,
+    scenario_file: Path | None,
+    paths: str | None,
+    seed: int | None,
+    elements: int | None,
+    one_at_a_time: bool = False,
+) -> Iterator[tuple[Board, GainSource]]:
+    """The board, and a VNA that reads every path of the network, or the one that is cabled."""
+    from risctl.network.scenario import load_scenario
+
+    scenario = load_scenario(scenario_file) if scenario_file else None
+    if paths and (instruments.parameter or one_at_a_time):
+        raise click.UsageError("--paths goes with neither --parameter nor --one-at-a-time.")
+    elements = elements or (scenario.elements if scenario else None)
+    target = with_simulated(resized(target, elements), elements=elements)
+    aimed = target
+    if scenario_file or not instruments.parameter or one_at_a_time:
+        aimed = with_simulated(target, network=str(scenario_file or "paper"))
+    with aimed.connect() as board:
+        if board.lab and aimed is not target and seed is not None:
+            _redraw(board, scenario, seed)
+        with instruments.open_vna(board) as vna:
+            bench = _bench(board, vna)
+            if bench and (one_at_a_time or not instruments.parameter):
+                scenario = _scenario_on(bench, scenario)
+            parameters = None if one_at_a_time else _parameters(scenario, paths, instruments)
+            sweep = instruments.sweep(board.hardware.frequency_hz, parameters=parameters)
+            vna.configure(sweep)
+            inputs = _described(vna, instruments) | {"parameters": list(sweep.parameters)}
+            yield board, GainSource(inputs, bench, lambda: vna.read()[:, 0], scenario)
+
+
+def decibels(amplitude: float) -> float:
+    return 20 * math.log10(amplitude) if amplitude > 0 else -math.inf
+
+
+def measured_path(source: Source) -> int | None:
+    """Which of a simulated bench's paths a single reading is of, if that is plain."""
+    names = source.bench.parameters if source.bench else ()
+    first = source.inputs.get("parameters", names[:1] or [None])[0]
+    return names.index(first) if first in names else None
+
+
+def _described(instrument: Instrument, instruments: Instruments) -> dict[str, Any]:
+    return {
+        "instrument": str(instrument.identity),
+        "if_bandwidth_hz": instruments.if_bandwidth_hz,
+        "source_power_dbm": instruments.source_power_dbm,
+    }
+
+
+def _bench(board: Board, instrument: Instrument) -> RemoteBench | None:
+    from risctl.simulation.remote import bench_behind
+
+    bench = bench_behind(instrument) if board.simulated else None
+    if bench:
+        # A run that was killed may have left `risctl sim` otherwise.
+        bench.set_scene("panel")
+        bench.select_path(None)
+    return bench
+
+
+def _redraw(board: Board, scenario: Scenario | None, seed: int) -> None:
+    """Other channels on the same simulated board, as `optimize --seed` draws them."""
+    from risctl.network.fading import draw_channels
+
+    assert board.lab is not None
+    hardware = board.hardware
+    channels = draw_channels(scenario, seed=seed, elements=hardware.elements, hardware=hardware)
+    board.lab.bench.connect_network(channels)
+
+
+def _scenario_on(bench: RemoteBench, scenario: Scenario | None) -> Scenario | None:
+    from risctl.control.network import scenario_of_size
+
+    size = bench.size
+    if scenario is None:
+        return scenario_of_size(*size) if size else None
+    if (wanted := (scenario.link_count, scenario.user_count)) != (size or (0, 1)):
+        found = "{} D2D links and {} cellular users".format(*size) if size else "a single path"
+        raise InputError(
+            f"The scenario has {wanted[0]} D2D links and {wanted[1]} cellular users, but the "
+            f"simulated bench has {found}. Start `risctl sim --network SCENARIO.yaml`."
+        )
+    return scenario
+
+
+def _parameters(
+    scenario: Scenario | None, paths: str | None, instruments: Instruments
+) -> list[str] | None:
+    from risctl.drivers.instruments.sweep import parameter_name
+    from risctl.simulation.couplings import network_ports
+
+    ports = network_ports(scenario.link_count, scenario.user_count) if scenario else [(2, 1)]
+    given = paths.replace(",", " ").split() if paths else None
+    given = [instruments.parameter] if instruments.parameter else given
+    if given is not None and len(given) != len(ports):
+        raise InputError(
+            f"The network has {len(ports)} path{'s' * (len(ports) != 1)}, and {len(given)} "
+            "S-parameters were given. Give --paths one for each path of the scenario."
+        )
+    return given or [parameter_name(*each) for each in ports]

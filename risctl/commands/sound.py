@@ -1,0 +1,173 @@
+"""`risctl sound`."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from risctl.commands import _loop as loop
+from risctl.commands import _options as options
+from risctl.commands._instruments import Instruments, instrument_options
+from risctl.commands._output import announcing_compilation, progress, show_json, show_table
+from risctl.errors import InputError
+
+if TYPE_CHECKING:
+    from risctl.boards.board import Board
+    from risctl.control.sounding import Sounding
+
+
+@click.command("sound")
+@loop.network_options
+@click.option("--one-at-a-time", is_flag=True, help="Ask for each path to be cabled in turn.")
+@click.option(
+    "--patterns",
+    type=click.IntRange(1),
+    metavar="COUNT",
+    help="Readings of each path.  [default: 2 for each bias line]",
+)
+@click.option(
+    "--focus/--no-focus",
+    default=True,
+    help="Spend the later patterns near the plan, or spread all evenly.  [default: focus]",
+)
+@options.bits_option
+@options.out_option("The channel file; the readings go to FILE.journal.", "channels.npz")
+@loop.resume_option
+@options.plot_option("Draw each path's gains and error.")
+@options.calibrated_target_options
+@instrument_options("vna")
+@options.json_option
+def command(
+    scenario_file: Path | None,
+    paths: str | None,
+    seed: int | None,
+    elements: int | None,
+    one_at_a_time: bool,
+    out: Path,
+    plot: Path | None,
+    target: options.Target,
+    instruments: Instruments,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Measure the channels with a VNA, for `optimize --channels`.
+
+    The scenario gives the numbers of links and users, and their limits. With none, a real bench
+    has one path, and sim:// the paper's network. The board's earlier pattern is put back.
+    """
+    from risctl.control.sounding import sound
+    from risctl.network.channel_file import save_channels
+
+    network = scenario_file, paths, seed, elements, one_at_a_time
+    with (
+        loop.gain_source(target, instruments, *network) as (board, source),
+        announcing_compilation(),
+    ):
+        with ExitStack() as bars:
+            bar = _Bar(bars)
+            sounding = sound(
+                board,
+                source.read,
+                scenario=source.scenario,
+                connect_path=_cabling(source, bar.hide) if one_at_a_time else None,
+                seed=seed or 0,
+                journal=loop.journal_of(out),
+                inputs=source.inputs,
+                progress=bar.report,
+                **choices,
+            )
+        save_channels(sounding.channels, out, inputs=sounding.inputs)
+        if source.bench:
+            source.bench.select_path(None)
+        rates = _rates(board, source, sounding, known_paths=not (paths or instruments.parameter))
+    if as_json:
+        show_json(sounding.to_dict() | rates | {"simulated": board.simulated})
+    else:
+        _show(sounding, rates, out, scenario_file)
+    if board.simulated:
+        click.echo(loop.SIMULATED, err=as_json)
+    if plot:
+        from risctl.plots.closed_loop import plot_sounding
+
+        plot_sounding(sounding, board.hardware, plot)
+
+
+class _Bar:
+    """A progress bar that makes way for a prompt."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self._report: Callable[[int, int], None] | None = None
+
+    def report(self, done: int, total: int) -> None:
+        self._report = self._report or self._stack.enter_context(progress("Sounding"))
+        self._report(done, total)
+
+    def hide(self) -> None:
+        self._stack.close()
+        self._report = None
+
+
+def _cabling(source: loop.GainSource, make_way: Callable[[], None]) -> Callable[[int], None]:
+    from risctl.control.network import path_names
+
+    if source.bench:
+        return source.bench.select_path
+    scenario = source.scenario
+    names = path_names(scenario.link_count, scenario.user_count) if scenario else ["the path"]
+
+    def ask(path: int) -> None:
+        make_way()
+        parameter = source.inputs["parameters"][0]
+        click.echo(f"Cable {names[path]} as {parameter}, then press Enter.", err=True)
+        if not sys.stdin.readline():
+            raise InputError("The input ended. Carry on with --resume, from a terminal.")
+
+    return ask
+
+
+def _rates(
+    board: Board, source: loop.GainSource, sounding: Sounding, known_paths: bool
+) -> dict[str, float]:
+    """What the plan for these channels delivers, on a simulated network."""
+    from risctl.control.hindsight import Referee
+    from risctl.control.network import Network
+    from risctl.control.run import Panel
+
+    if not (source.bench and source.scenario and known_paths):
+        return {}
+    network = Network(Panel(board, sounding.inputs["bits"]), source.scenario)
+    referee = Referee(network)
+    hidden = referee.channels(source.bench.truth())
+    return {
+        "delivered_spectral_efficiency": referee.delivered(network.plan(sounding.channels), hidden),
+        "true_channel_spectral_efficiency": referee.fresh(hidden),
+    }
+
+
+def _show(sounding: Sounding, rates: dict[str, float], out: Path, scenario: Path | None) -> None:
+    from risctl.control.network import path_names
+
+    told, channels = sounding.to_dict(), sounding.channels
+    columns = [told[name] for name in ("direct_gain", "scatter_rms", "noise_rms", "error_rms")]
+    rows = [
+        [name, *(f"{loop.decibels(value):.1f}" for value in values)]
+        for name, *values in zip(path_names(channels.links, channels.users), *columns, strict=True)
+    ]
+    show_table(["Path", "Direct dB", "By the panel dB", "Noise dB", "Error dB"], rows)
+    spent = "the later ones near the plan" if sounding.focused else "spread evenly"
+    click.echo(f"\nPatterns:  {sounding.patterns} for each path, {spent}")
+    if rates:
+        delivered, true = rates.values()
+        click.echo(
+            f"Delivered: {delivered:.2f} bps/Hz by a plan with these channels; {true:.2f} with the "
+            "true ones and the same state table"
+        )
+    click.echo(f"Saved:     {out} and {loop.journal_of(out)}")
+    words = ["risctl optimize", *([str(scenario)] if scenario else []), f"--channels {out} --push"]
+    click.echo(f"Next:      {' '.join(words)}, with the same board options and --bits")

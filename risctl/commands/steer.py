@@ -1,0 +1,221 @@
+"""`risctl steer`."""
+
+from __future__ import annotations
+
+import math
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from risctl.commands import _loop as loop
+from risctl.commands import _options as options
+from risctl.commands._instruments import Instruments, Quantity, instrument_options
+from risctl.commands._output import progress, show_json, show_table, show_warning
+from risctl.commands._reports import SIMULATED, show_push
+
+if TYPE_CHECKING:
+    from risctl.arrays import Floats
+    from risctl.control.geometry import Antenna
+    from risctl.control.steering import Beam
+
+Numbers = tuple[float, ...]
+
+_MOST_BEAMS = 10_000
+_USUAL_CODEBOOK = "-60:60:2.5"
+_SIMULATED_RECEIVER_DEG = 25
+
+
+def _numbers(unit: str, counts: tuple[int, ...]) -> Any:
+    def parse(context: click.Context, option: click.Parameter, text: str | None) -> Numbers | None:
+        if text is None:
+            return None
+        if len(parts := text.strip("()[] ").split(",")) not in counts:
+            raise click.BadParameter(f"write {option.metavar}, not {text[:40]!r}.")
+        return tuple(Quantity(unit).convert(part, option, context) for part in parts)
+
+    return parse
+
+
+def _codebook(text: str) -> list[Numbers]:
+    """`START:STOP:STEP` or one angle, for the azimuth and perhaps the elevation."""
+
+    def wrong(remedy: str) -> click.BadParameter:
+        return click.BadParameter(f"{remedy}, not {text[:40]!r}.", param_hint="--codebook")
+
+    axes: list[list[float]] = []
+    for part in text.split(","):
+        numbers = [Quantity("Degrees").convert(each, None, None) for each in part.split(":")]
+        start, stop, step = numbers if len(numbers) == 3 else (numbers[0], numbers[0], 1)
+        if len(numbers) not in (1, 3) or step <= 0 or stop < start or len(axes) == 2:
+            raise wrong("write START:STOP:STEP, rising, and after a comma any elevations")
+        count = int(min((stop - start) / step + 1e-9, _MOST_BEAMS)) + 1
+        axes.append([start + index * step for index in range(count)])
+    azimuths, elevations = [*axes, [0.0]][:2]
+    if len(azimuths) * len(elevations) > _MOST_BEAMS:
+        raise wrong(f"ask for at most {_MOST_BEAMS:,} beams")
+    return [(azimuth, elevation) for elevation in elevations for azimuth in azimuths]
+
+
+_ANGLES = {"metavar": "AZ[,EL]", "callback": _numbers("Degrees", (1, 2))}
+_POINT = {"metavar": "X,Y,Z", "callback": _numbers("Metres", (3,))}
+
+
+@click.command("steer")
+@click.option("--outgoing", help="The direction of the receiver, in degrees.", **_ANGLES)
+@click.option("--incoming", help="The direction of the source.  [default: 0]", **_ANGLES)
+@click.option("--focus", help="Or the receiver as a point, in metres.", **_POINT)
+@click.option("--source", help="Or the source as a point, in metres.", **_POINT)
+@click.option(
+    "--codebook",
+    metavar="START:STOP:STEP[,...]",
+    help="A beam for each of these azimuths; after a comma, the elevations.",
+)
+@click.option(
+    "--sweep",
+    is_flag=True,
+    help=f"Read the power under each beam.  [default codebook: {_USUAL_CODEBOOK}]",
+)
+@options.bits_option
+@options.elements_option
+@options.out_option("Save the states, or the codebook (by default as codebook.csv).")
+@options.plot_option("Draw the predicted pattern, and any sweep.")
+@click.option("--push", is_flag=True, help="Send the beam, or a sweep's best, to the board.")
+@options.calibrated_target_options
+@instrument_options("power_meter", "vna")
+@options.json_option
+def command(
+    outgoing: Numbers | None,
+    incoming: Numbers | None,
+    focus: Numbers | None,
+    source: Numbers | None,
+    codebook: str | None,
+    sweep: bool,
+    bits: int | None,
+    elements: int | None,
+    out: Path | None,
+    plot: Path | None,
+    push: bool,
+    target: options.Target,
+    instruments: Instruments,
+    as_json: bool,
+) -> None:
+    """Aim the beam from geometry alone, or sweep a codebook of beams.
+
+    Directions are from the panel to the antenna, and from its normal. Seen from the front,
+    azimuth and x are positive to the right, elevation and y upwards, and z out of the panel.
+
+    Try `risctl steer --outgoing 30 --plot beam.png`, or `risctl steer --sweep`.
+    """
+    from risctl.control import tables
+    from risctl.control.codebook import sweep_beams
+    from risctl.control.geometry import Antenna
+    from risctl.control.steering import steer
+
+    one = outgoing or focus
+    if sum(each is not None for each in (outgoing, focus, codebook)) != 1 and (one or not sweep):
+        raise click.UsageError("Give one of --outgoing, --focus and --codebook, or just --sweep.")
+    if incoming and source:
+        raise click.UsageError("Give --incoming or --source, but not both.")
+    if push and not (one or sweep):
+        raise click.UsageError("To push a codebook's best beam, add --sweep.")
+    if instruments != Instruments() and not sweep:
+        raise click.UsageError("An instrument is read only with --sweep. Add that.")
+    aims, feed = [one] if one else _codebook(codebook or _USUAL_CODEBOOK), source or incoming or 0.0
+    sender = Antenna.parse(feed, "The source")
+    receivers = [Antenna.parse(aim, "The target") for aim in aims]
+    target = loop.resized(target, elements)
+    if sweep:
+        target = _facing(target, sender, receivers[0] if one else None)
+    inputs: dict[str, Any] = {"incoming": feed} | ({"outgoing": one} if one else {})
+    powers_dbm = pushed = None
+    with ExitStack() as stack:
+        board = stack.enter_context(target.connect()) if push or sweep else None
+        hardware = board.hardware if board else target.hardware
+        cell: dict[str, Any] = {"hardware": hardware, "calibration": target.calibration}
+        beams = [steer(aim, feed, bits=bits, **cell) for aim in aims]
+        if board and sweep:
+            with loop.power_source(board, instruments) as meter, progress("Sweeping") as report:
+                powers_dbm = sweep_beams(board, meter.read_dbm, beams, progress=report)
+            inputs |= meter.inputs
+        best = beams[0 if powers_dbm is None else int(powers_dbm.argmax())]
+        if not one:
+            tables.save_codebook(out := out or Path("codebook.csv"), beams, powers_dbm, inputs)
+        elif out:
+            tables.save_states(out, best.hardware, best.table, best.states, inputs)
+        if board and push:
+            pushed = board.push_states(best.states, best.table)
+
+    told = (best.to_dict() if one or sweep else {}) | _listed([] if one else beams, powers_dbm)
+    for note in told.get("notes", ()):
+        show_warning(note)
+    if as_json:
+        show_json((pushed.to_dict() if pushed else {}) | told)
+    else:
+        _show(told, best, "dB" if "parameters" in inputs else "dBm", out)
+        if pushed:
+            show_push(pushed)
+    if board and board.simulated and (as_json or not pushed):
+        click.echo(loop.SIMULATED if sweep else SIMULATED, err=as_json)
+    if plot:
+        from risctl.plots.steering import plot_beam, plot_codebook
+
+        if one:
+            plot_beam(best, plot)
+        else:
+            plot_codebook(beams, powers_dbm, plot)
+
+
+def _facing(target: options.Target, feed: Antenna, receiver: Antenna | None) -> options.Target:
+    """Random couplings have no direction to find, so a plain sim:// gets two antennas."""
+    keys: dict[str, float | None] = {"receiver_deg": _SIMULATED_RECEIVER_DEG}
+    for name, antenna in (("feed", feed), ("receiver", receiver)):
+        if antenna is not None:
+            keys[f"{name}_deg"], keys[f"{name}_elevation_deg"] = antenna.angles_deg
+            keys[f"{name}_m"] = None if math.isinf(antenna.distance_m) else antenna.distance_m
+    return loop.with_simulated(target, **keys)
+
+
+def _listed(codebook: list[Beam], powers_dbm: Floats | None) -> dict[str, Any]:
+    entries = [{"target_deg": beam.target_deg, "gain_db": beam.gain_db} for beam in codebook]
+    told: dict[str, Any] = {"codebook": entries} if entries else {}
+    if powers_dbm is not None:
+        told["power_dbm"] = float(powers_dbm.max())
+        for entry, power_dbm in zip(entries, powers_dbm.tolist(), strict=False):
+            entry["power_dbm"] = power_dbm
+    return told
+
+
+def _show(told: dict[str, Any], beam: Beam, unit: str, out: Path | None) -> None:
+    if "codebook" in told:
+        gains_db = [entry["gain_db"] for entry in told["codebook"]]
+        click.echo(
+            f"Codebook:   {len(gains_db)} beams, with gains of {min(gains_db):.1f} to "
+            f"{max(gains_db):.1f} dB against an ideal panel"
+        )
+    if "power_dbm" in told:
+        which = ", under the best beam" * ("codebook" in told)
+        click.echo(f"Measured:   {told['power_dbm']:.2f} {unit}{which}")
+    if "lobes" in told:
+        pair = "azimuth {:z.1f}, elevation {:z.1f} degrees".format
+        click.echo(
+            f"Target:     {pair(*beam.target_deg)}\nPeak:       {pair(*beam.peak_deg)}\n"
+            f"Beamwidth:  {pair(*beam.beamwidth_deg)}\n"
+            f"Gain:       {beam.gain_db:z.1f} dB against a lossless panel of any phase"
+        )
+        rows = [
+            (
+                lobe.kind,
+                *(f"{x:z.1f}" for x in (lobe.azimuth_deg, lobe.elevation_deg, lobe.level_db)),
+            )
+            for lobe in beam.lobes
+        ]
+        if rows:
+            click.echo()
+            show_table(["Other lobes", "Azimuth", "Elevation", "dB"], rows)
+            click.echo()
+        else:
+            click.echo("Lobes:      no other above -12 dB")
+    if out:
+        click.echo(f"Saved:      {out}")

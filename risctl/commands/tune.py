@@ -1,0 +1,87 @@
+"""`risctl tune`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from risctl.commands import _loop as loop
+from risctl.commands import _options as options
+from risctl.commands._instruments import Instruments, instrument_options
+from risctl.commands._output import progress, show_json
+
+
+@click.command("tune")
+@click.option(
+    "--budget",
+    type=click.IntRange(4, 1_000_000),
+    metavar="READINGS",
+    help="How many readings to take, all told.  [default: 6 for each bias line]",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["model", "element-greedy", "row-column-greedy", "conditional-mean"]),
+    default="model",
+    show_default=True,
+    help="Fit a channel model and solve it, or run a baseline.",
+)
+@click.option("--null", is_flag=True, help="Seek the weakest power, not the strongest.")
+@options.bits_option
+@options.elements_option
+@loop.seed_option("For the random patterns.  [default: 0]")
+@options.out_option("Save the states; the readings go to FILE.journal.", "tuned.csv")
+@loop.resume_option
+@options.plot_option("Draw the gain against the readings, and the state map.")
+@options.calibrated_target_options
+@instrument_options("power_meter", "vna")
+@options.json_option
+def command(
+    elements: int | None,
+    seed: int | None,
+    out: Path,
+    plot: Path | None,
+    target: options.Target,
+    instruments: Instruments,
+    as_json: bool,
+    **choices: Any,
+) -> None:
+    """Maximize or null a link from power readings alone.
+
+    It needs no calibration. The best pattern stays on the board, also after Ctrl-C.
+    """
+    from risctl.control.hindsight import gap_to_optimum_db
+    from risctl.control.tables import save_states
+    from risctl.control.tuning import tune
+
+    seed, gap_db = seed or 0, None
+    with (
+        loop.resized(target, elements).connect() as board,
+        loop.power_source(board, instruments) as source,
+    ):
+        with progress("Tuning") as report:
+            choices |= {"journal": loop.journal_of(out), "inputs": source.inputs}
+            tuning = tune(board, source.read_dbm, seed=seed, progress=report, **choices)
+        path = loop.measured_path(source)
+        if source.bench and path is not None and not tuning.null:
+            gap_db = gap_to_optimum_db(board, tuning, source.bench.truth(), path)
+    inputs = {"method": tuning.method, "null": tuning.null, "budget": tuning.readings, "seed": seed}
+    save_states(out, board.hardware, tuning.table, tuning.states, inputs | source.inputs)
+    if as_json:
+        show_json(tuning.to_dict() | ({} if gap_db is None else {"gap_to_optimum_db": gap_db}))
+    else:
+        unit = "dB" if "parameters" in source.inputs else "dBm"
+        click.echo(
+            f"Gain:     {tuning.gain_db:+.2f} dB over the earlier pattern, from "
+            f"{tuning.start_dbm:.2f} to {tuning.power_dbm:.2f} {unit}\n"
+            f"Readings: {tuning.readings}, by the {tuning.method} method"
+        )
+        if gap_db is not None:
+            click.echo(f"Optimum:  {gap_db:.2f} dB under the best pattern of these states")
+        click.echo(f"Pushed:   {tuning.pushed.summary}, to {board.device}")
+        click.echo(f"Saved:    {out} and {loop.journal_of(out)}")
+    if board.simulated:
+        click.echo(loop.SIMULATED, err=as_json)
+    if plot:
+        from risctl.plots.closed_loop import plot_tuning
+
+        plot_tuning(tuning, board.hardware, plot)

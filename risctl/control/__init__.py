@@ -1,0 +1,1 @@
+"""The closed loop: steering, sounding, tuning and tracking."""

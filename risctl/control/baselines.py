@@ -1,0 +1,51 @@
+"""The usual ways to tune from power readings, which need no model. Each spends all its budget."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from risctl.arrays import Ints
+from risctl.control.switches import Switches
+from risctl.control.trials import Trials
+
+
+def element_greedy(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Try every state of one switch after another, and keep the best."""
+    start = random.integers(switches.choices, size=switches.count)
+    return _greedy(trials, switches, start, list(np.arange(switches.count)[:, None]))
+
+
+def row_column_greedy(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Step whole columns, then whole rows, through their states, and keep the best."""
+    return _greedy(trials, switches, np.zeros(switches.count, int), switches.rows_and_columns())
+
+
+def conditional_mean(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Read random patterns, then give each switch the state under which the mean was best."""
+    while trials.left:
+        trials.score(random.integers(switches.choices, size=switches.count))
+    scores = trials.sign * np.array(trials.powers)
+    means = np.full((switches.count, switches.choices), -np.inf)
+    for mean, column in zip(means, np.transpose(trials.settings), strict=True):
+        counts = np.bincount(column, minlength=switches.choices)
+        np.divide(np.bincount(column, scores, len(mean)), counts, out=mean, where=counts > 0)
+    return means.argmax(axis=1)
+
+
+def _greedy(trials: Trials, switches: Switches, setting: Ints, groups: Sequence[Ints]) -> Ints:
+    # A reading that noise flattered would block every later change. So the held pattern is read
+    # afresh for each group, unless the budget would then not cover one sweep.
+    afresh = trials.left >= len(groups) * switches.choices
+    for turn, group in enumerate(itertools.cycle(groups)):
+        if trials.left and (afresh or not turn):
+            held = trials.score(setting)
+        before = setting
+        for step in range(1, switches.choices):
+            if not trials.left:
+                return setting
+            trial = before.copy()
+            trial[group] = (trial[group] + step) % switches.choices
+            if (score := trials.score(trial)) > held:
+                setting, held = trial, score
+    return setting

@@ -1,0 +1,63 @@
+"""Patterns under which every switch's effect can be told from every other's."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from risctl.arrays import Complexes, Ints
+
+
+class Design:
+    """An endless list of settings. In each `period` of them, every switch moves between two
+    opposite states by its own column of a Hadamard matrix. The next period takes another pair.
+
+    Only the difference of two states carries information, so lossy states cost signal but leave
+    the design orthogonal, which rounding ideal phases to them would not.
+    """
+
+    def __init__(self, reflection: Complexes, random: np.random.Generator) -> None:
+        count, self._choices = reflection.shape
+        # Paley's matrix has one row more than a prime of the form 4n + 3.
+        prime = next(q for q in range(count | 3, 2 * count + 8, 4) if _is_prime(q))
+        self.period = prime + 1
+        self._is_square = np.isin(np.arange(prime), np.arange(1, prime) ** 2 % prime)
+        # Shuffled, so that neither a drift nor a plane wave lines up with the design.
+        self._rows = random.permutation(self.period)
+        self._columns = random.permutation(prime)[:count]
+        self._flipped = random.random(count) < 0.5
+        across = np.abs(reflection - np.roll(reflection, self._choices // 2, axis=1))
+        self._widest = across.argmax(axis=1)
+
+    def signs(self, index: int) -> Ints:
+        """+1 or -1 for each switch."""
+        row, prime = self._rows[index % self.period], self.period - 1
+        high = (row == prime) | self._is_square[(row + self._columns) % prime]
+        return np.where(high ^ self._flipped, 1, -1)
+
+    def states_for(self, signs: Ints, turn: int = 0) -> Ints:
+        first = self._widest + turn * max(self._choices // 4, 1)
+        return (first + (signs < 0) * (self._choices // 2)) % self._choices
+
+    def setting(self, index: int) -> Ints:
+        return self.states_for(self.signs(index), index // self.period)
+
+
+def chosen_states(settings: Ints, choices: int) -> sparse.csr_array:
+    """Shape (T, L * S): 1 where a reading had a switch in a state."""
+    readings, count = settings.shape
+    columns = (settings + choices * np.arange(count)).ravel()
+    return sparse.csr_array(
+        (np.ones(columns.size), columns, np.arange(readings + 1) * count),
+        shape=(readings, count * choices),
+    )
+
+
+def unit_shape(reflection: Complexes) -> Complexes:
+    """Each state's departure from its switch's mean, scaled to an rms of 1 over the panel."""
+    centred = reflection - reflection.mean(axis=1, keepdims=True)
+    return centred / (np.sqrt(np.mean(np.abs(centred) ** 2)) or 1)
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % factor for factor in range(2, math.isqrt(number) + 1))

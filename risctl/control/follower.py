@@ -1,0 +1,98 @@
+"""A running estimate of channels that move, from a few probes at a time.
+
+A probe is a row of the design and then its opposite. Half their difference is one Hadamard
+coefficient of the cascaded channel, clear of the direct path, however strong and changeable
+that is. Half their sum is the gain midway between the states. The rows come round in turn, and
+between its turns each is carried along its trend.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from risctl.arrays import Complexes, Floats, Ints
+from risctl.control.designs import Design
+from risctl.surface.states import select
+
+Probe = Callable[[Ints], Complexes]
+"""Shows a setting, and gives each path's gain under it."""
+
+# A trend is followed for at most this many times the span over which it was seen.
+_FARTHEST = 1.5
+
+
+class Follower:
+    """The first period of probes, taken at once, gives the first estimate and `noise_rms` (P,)."""
+
+    def __init__(
+        self, reflection: Complexes, probe: Probe, clock: Callable[[], float], seed: int
+    ) -> None:
+        self._probe, self._clock = probe, clock
+        self._design = design = Design(reflection, np.random.default_rng(seed))
+        self.period = design.period
+        self._signs = np.array([design.signs(row) for row in range(self.period)], float)
+        ones = np.ones(len(reflection), np.int64)
+        high, low = (select(reflection, design.states_for(sign * ones)) for sign in (1, -1))
+        self._middle, half = (high + low) / 2, (high - low) / 2
+        power = np.abs(half) ** 2
+        # A switch that the table calls unresponsive must not turn noise into a huge channel.
+        self._inverse = half.conj() / (np.maximum(power, 1e-4 * power.mean()) + 1e-300)
+        self._taken = 0
+        times, sums, differences = self._read(self.period)
+        self._rows = _Trends(times, differences, memory=self.period / 4)
+        self._mean = _Trends(times[-1:], sums[-1:], memory=8)
+        # A second difference of the sums leaves three readings' worth of noise, and no trend.
+        self.noise_rms: Floats = np.sqrt(np.mean(np.abs(np.diff(sums, 2, axis=0)) ** 2, axis=0) / 3)
+
+    def refresh(self, count: int) -> None:
+        """Take the next `count` probes, of two readings each."""
+        rows = (self._taken + np.arange(count)) % self.period
+        times, sums, differences = self._read(count)
+        for row, time_s, difference in zip(rows.tolist(), times, differences, strict=True):
+            self._rows.update(row, time_s, difference)
+        self._mean.update(0, times.mean(), sums.mean(axis=0))
+
+    def at(self, time_s: float) -> tuple[Complexes, Complexes]:
+        """The direct gains (P,) and the cascaded ones (P, L)."""
+        swings = (self._signs.T @ self._rows.at(time_s).view(float)).view(complex) / self.period
+        cascaded = swings.T * self._inverse
+        return self._mean.at(time_s)[0] - cascaded @ self._middle, cascaded
+
+    def _read(self, count: int) -> tuple[Floats, Complexes, Complexes]:
+        times, firsts, seconds = [], [], []
+        for index in range(self._taken, self._taken + count):
+            signs = self._design.signs(index)
+            firsts.append(self._probe(self._design.states_for(signs)))
+            times.append(self._clock())
+            seconds.append(self._probe(self._design.states_for(-signs)))
+        self._taken += count
+        first, second = np.array([firsts, seconds])
+        return np.array(times), (first + second) / 2, (first - second) / 2
+
+
+class _Trends:
+    """Rows of P values, each read now and then, and carried on at its latest rate of change.
+
+    How far a path's changes have foretold the next ones, over `memory` updates, sets how much of
+    that rate is applied. So noise is not extrapolated, and no Doppler needs to be known.
+    """
+
+    def __init__(self, times_s: Floats, values: Complexes, memory: float) -> None:
+        self._times_s, self._values, self._keep = times_s.copy(), values.copy(), 1 - 1 / memory
+        self._changes, self._spans_s = np.zeros_like(values), np.full(len(values), np.inf)
+        self._agreement, self._size = np.zeros((2, values.shape[1]))
+
+    def update(self, row: int, time_s: float, values: Complexes) -> None:
+        change = values - self._values[row]
+        foretold = self._changes[row] * self._ahead(time_s)[row]
+        self._agreement = self._keep * self._agreement + (change * foretold.conj()).real
+        self._size = self._keep * self._size + np.abs(foretold) ** 2
+        self._changes[row], self._spans_s[row] = change, (time_s - self._times_s[row]) or np.inf
+        self._values[row], self._times_s[row] = values, time_s
+
+    def at(self, time_s: float) -> Complexes:
+        trust = np.clip((self._agreement + 1e-300) / (self._size + 1e-300), 0, 1)
+        return self._values + trust * self._changes * self._ahead(time_s)[:, None]
+
+    def _ahead(self, time_s: float) -> Floats:
+        return np.minimum((time_s - self._times_s) / self._spans_s, _FARTHEST)

@@ -1,0 +1,130 @@
+"""Tuning by a model: read, fit, choose the next patterns by the fit, and solve it at the end."""
+
+import math
+
+import numpy as np
+
+from risctl.arrays import Complexes, Ints
+from risctl.control.nulling import weakest_setting
+from risctl.control.power_model import LinkModel, PowerFit
+from risctl.control.switches import Switches
+from risctl.control.trials import Trials
+from risctl.solver.single_link import strongest_states
+
+_ROUNDS = 6
+_SURVEY_SHARE = 0.3
+_MOST_REPEATS = 8
+# Readings are trusted no further than this, in units of one switch's effect: a tighter fit
+# converges slowly, and follows whatever the model leaves out.
+_LEAST_NOISE = 0.7
+# If readings near the peak are this much noisier than the survey's, they teach less than it.
+_NOISIER = 2.0
+# A null is finished on switches that have about 2^24 settings among them.
+_FINE_BITS = 24
+_FEWEST_FINE = 6
+# Each stage of a null spends this share of the readings left, and fits ever more tightly.
+_NULL_SHARES = (0.4, 0.55, 1.0)
+_NULL_NOISES = (_LEAST_NOISE, 0.2, 0.05)
+
+
+def model_search(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Survey the link with random patterns, then close in on its peak or its null."""
+    return (_peak if trials.sign > 0 else _null)(trials, switches, random)
+
+
+class _Learner:
+    """Learns the `free` switches while the others stay as in `setting`.
+
+    It first takes a survey of `count` readings, which gives the noise and a switch's effect.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        reflection: Complexes,
+        random: np.random.Generator,
+        count: int,
+        setting: Ints,
+        free: Ints,
+    ) -> None:
+        self._trials, self._free, self._first = trials, free, len(trials.powers)
+        self._fit = PowerFit(reflection[free], random)
+        self._repeats = min(1 + count // 16, _MOST_REPEATS)
+        survey = np.tile(setting, (count - self._repeats + 1, 1))
+        survey[:, free] = random.integers(reflection.shape[1], size=(len(survey), len(free)))
+        noise = self._repeat(survey[0])[1]
+        for each in survey[1:]:
+            trials.score(each)
+        amplitudes = np.sqrt(trials.powers[self._first :])
+        # Half of a random pattern's scatter lies along the gain, and so changes its size.
+        self._unit = amplitudes.std() * np.sqrt(2 / len(free)) or amplitudes.max() or 1.0
+        self._noise, self._relative_noise = noise / self._unit, 0.0
+
+    def is_noisier_at(self, setting: Ints) -> bool:
+        """Whether a strong setting is much noisier than the survey, as with a radio's RSSI."""
+        amplitude, noise = self._repeat(setting)
+        if noise / self._unit > _NOISIER * max(self._noise, _LEAST_NOISE):
+            self._relative_noise = noise / amplitude
+        return bool(self._relative_noise)
+
+    def model(self, least_noise: float = _LEAST_NOISE) -> LinkModel:
+        amplitudes = np.sqrt(self._trials.powers[self._first :]) / self._unit
+        noise = np.maximum(self._relative_noise * amplitudes, max(self._noise, least_noise))
+        settings = np.array(self._trials.settings[self._first :])[:, self._free]
+        return self._fit.refit(settings, amplitudes, noise)
+
+    def _repeat(self, setting: Ints) -> tuple[float, float]:
+        """The mean and the scatter of one setting's amplitude."""
+        count = min(self._repeats, self._trials.left)
+        amplitudes = np.sqrt([abs(self._trials.score(setting)) for _ in range(count)] or [0.0])
+        return amplitudes.mean(), amplitudes.std(ddof=int(count > 1))
+
+
+def _peak(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Draw patterns ever nearer the best one: the readings go to the switches still in doubt."""
+    count, every = math.ceil(_SURVEY_SHARE * trials.left), np.arange(switches.count)
+    learner = _Learner(trials, switches.reflection, random, count, 0 * every, every)
+    model = learner.model()
+    focus = not learner.is_noisier_at(_strongest(model))
+    for done, temperature in enumerate(np.geomspace(2, 0.5, _ROUNDS)):
+        if trials.left:  # So that an interrupted run has read the best pattern that it knows.
+            trials.score(_strongest(model))
+        phase = np.angle(model.gain(_strongest(model)))
+        reach = focus * (model.terms * np.exp(-1j * phase)).real
+        for _ in range(trials.left // (_ROUNDS - done)):
+            trials.score((reach + temperature * random.gumbel(size=reach.shape)).argmax(axis=1))
+        model = learner.model()
+    return _strongest(model)
+
+
+def _null(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
+    """Hold ever more switches still: their errors merge into one constant, which is soon known."""
+    fine = max(round(_FINE_BITS / np.log2(switches.choices)), _FEWEST_FINE)
+    sizes = np.geomspace(switches.count, min(fine, switches.count), len(_NULL_SHARES))
+    sizes = sizes.round().astype(int)
+    free, setting = random.permutation(switches.count), np.zeros(switches.count, np.int64)
+    for share, staying in zip(_NULL_SHARES, [*sizes[1:], 0], strict=True):
+        if not trials.left:
+            break
+        count = math.ceil(share * trials.left)
+        learner = _Learner(trials, switches.reflection, random, count, setting, free)
+        for least_noise in _NULL_NOISES:
+            model = learner.model(least_noise)
+        setting[free[staying:]] = _stopping_states(model, staying, random)
+        free = free[:staying]
+    return setting
+
+
+def _stopping_states(model: LinkModel, staying: int, random: np.random.Generator) -> Ints:
+    """States for all but the first `staying` switches, which then scatter the gain around zero."""
+    rest, stopping = np.split(model.terms, [staying])
+    centred = LinkModel(model.direct + rest.mean(axis=1).sum(), stopping)
+    states = weakest_setting(centred, random)
+    if staying and abs(centred.gain(states)) ** 2 > rest.var(axis=1).sum():
+        # Zero is barely within reach, so all have to pull together.
+        return weakest_setting(model, random)[staying:]
+    return states
+
+
+def _strongest(model: LinkModel) -> Ints:
+    return strongest_states(model.direct, np.ones(len(model.terms), complex), model.terms)

@@ -1,0 +1,57 @@
+"""The network that a panel serves: its paths, and plans for it on this board."""
+
+from risctl.arrays import Ints
+from risctl.control.run import Panel
+from risctl.errors import InputError
+from risctl.network.channels import Channels, path_count
+from risctl.network.scenario import Scenario
+from risctl.planning.optimize import optimize
+from risctl.planning.plan import Plan
+
+
+def scenario_of_size(links: int, users: int) -> Scenario:
+    """The paper's limits, for any numbers of D2D links and cellular users."""
+    usual = Scenario()
+    if (links, users) == (usual.link_count, usual.user_count):
+        return usual
+    return usual.replace(d2d_links=links, cellular_users=users, placement="random")
+
+
+def path_names(links: int, users: int) -> list[str]:
+    """In the order of `Channels`."""
+    return [
+        *(f"TX {n} to RX {n}" for n in range(links)),
+        *(f"CU {k} to BS" for k in range(users)),
+        *(f"TX {n} to BS" for n in range(links)),
+        *(f"CU {k} to RX {n}" for n in range(links) for k in range(users)),
+    ]
+
+
+class Network:
+    """With no scenario it is one path, which plans treat as a cellular user's."""
+
+    def __init__(self, panel: Panel, scenario: Scenario | None) -> None:
+        self.panel, self.scenario = panel, scenario or scenario_of_size(0, 1)
+        self.size = self.scenario.link_count, self.scenario.user_count
+        self.paths, self.names = path_count(*self.size), path_names(*self.size)
+        if not self.paths:
+            raise InputError("The scenario has no paths. Give it a link or a cellular user.")
+
+    def plan(self, channels: Channels, start: Plan | None = None) -> Plan:
+        board = self.panel.board
+        return optimize(
+            channels,
+            bits=self.panel.table.bits,
+            scenario=self.scenario,
+            hardware=board.hardware,
+            calibration=board.calibration,
+            start=start,
+        )
+
+    def best_setting(self, channels: Channels) -> Ints:
+        return self.panel.switches.setting(states_of(self.plan(channels)))
+
+
+def states_of(plan: Plan) -> Ints:
+    assert plan.states is not None, "a plan for the cell has states"
+    return plan.states

@@ -1,0 +1,148 @@
+"""`track`: keep a plan good while the channels change."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from risctl.boards.board import Board
+from risctl.control import run
+from risctl.control.network import Network, states_of
+from risctl.control.watcher import Watcher
+from risctl.errors import InputError
+from risctl.network.channels import Channels
+from risctl.network.scenario import Scenario
+from risctl.planning.plan import Plan
+
+PROBES = 4
+MIN_GAIN = 0.005
+
+# A solve from the last plan keeps its pairing, so one from nothing has a try this often.
+_COLD_EVERY = 10
+
+
+@dataclass(frozen=True, eq=False)
+class TrackStep:
+    """One turn of the loop. The board now holds `plan`: give its powers and pairing to the radios.
+
+    `rate` is the sum rate, by this step's reading, of the plan that was on the board until now.
+    `expected_rate` is that of `plan`. `probing_s` is how long, by the clock, probes displaced
+    the plan. The other times are wall time, and together make up `latency_s`.
+    """
+
+    step: int
+    time_s: float
+    plan: Plan
+    pushed: bool
+    rate: float
+    expected_rate: float
+    readings: int
+    probing_s: float
+    read_s: float
+    solve_s: float
+    push_s: float
+
+    @property
+    def latency_s(self) -> float:
+        return self.read_s + self.solve_s + self.push_s
+
+    def to_dict(self) -> dict[str, Any]:
+        """A line of the log."""
+        told = {name: value for name, value in vars(self).items() if name != "plan"}
+        return told | {"latency_s": self.latency_s}
+
+
+def track(
+    board: Board,
+    read: Callable[[], ArrayLike | Channels],
+    *,
+    scenario: Scenario | None = None,
+    probes: int = PROBES,
+    min_gain: float = MIN_GAIN,
+    bits: int | None = None,
+    seed: int = 0,
+    clock: Callable[[], float] = time.monotonic,
+) -> Iterator[TrackStep]:
+    """Read, solve from the last plan, and push if that is worth it: one step for each `next`.
+
+    It never ends: leave the loop when you are done, and sleep in it to let the link work. Between
+    steps, and after an error or an interruption, the board holds the latest plan.
+
+    Args:
+        board: From `connect`, with its calibration.
+        read: Returns a fresh complex amplitude gain of each path, in the order of `Channels`. If
+            you have an estimator of your own, it may return whole `Channels`, and no probes are
+            then sent.
+        scenario: Gives the numbers of links and users, and their limits. Default: one path.
+        probes: How many to take in a step, of two readings each, while the channel moves.
+        min_gain: Push only a plan that should raise the rate by this share, or that restores a
+            minimum rate.
+        bits: Each element has 2^bits states.
+        seed: For the order of the probes.
+        clock: Returns the time in seconds.
+    """
+    probes = run.require_count("probes", probes, 1, 65536)
+    seed = run.require_count("seed", seed, 0, 2**63)
+    if not 0 <= min_gain < math.inf:
+        raise InputError(f"min_gain is {min_gain!r}. Give a share of the rate, such as 0.01.")
+    network = Network(run.Panel(board, bits), scenario)
+    return _steps(Watcher(network, read, probes, seed, clock), network, min_gain, clock)
+
+
+def _steps(
+    watcher: Watcher, network: Network, min_gain: float, clock: Callable[[], float]
+) -> Iterator[TrackStep]:
+    board, earlier, start_s = network.panel.board, network.panel.board.status(), clock()
+    held: Plan | None = None
+
+    def tidy() -> None:
+        if held is None:
+            board.restore(earlier)
+        else:
+            network.panel.show(states_of(held))
+
+    for step in itertools.count():
+        with run.tidying(tidy, "the latest plan"):
+            began, readings = time.perf_counter(), watcher.readings
+            now, coming = watcher.look(held)
+            time_s, looked = clock() - start_s, time.perf_counter()
+            plan = network.plan(coming, held)
+            if held is None:
+                plan.require_feasible()
+            elif step % _COLD_EVERY == 0:
+                plan = max(plan, network.plan(coming), key=_merit)
+            pushed = held is None or _worth_pushing(plan, held, coming, min_gain)
+            rate = _rate(held or plan, now)
+            solved = time.perf_counter()
+            if pushed or held is None:
+                network.panel.show(states_of(plan))
+                held = plan
+        expected = _merit(held)[2] if pushed else _rate(held, coming)
+        times = looked - began, solved - looked, time.perf_counter() - solved
+        taken = watcher.readings - readings
+        yield TrackStep(
+            step, time_s, held, pushed, rate, expected, taken, watcher.probing_s, *times
+        )
+
+
+def _rate(plan: Plan, channels: Channels) -> float:
+    return plan.rates_with(plan.reflection, channels).total
+
+
+def _merit(plan: Plan) -> tuple[bool, int, float]:
+    served = sum(user is not None for user in plan.pairing)
+    return plan.feasible, served, plan.expected_spectral_efficiency or plan.spectral_efficiency
+
+
+def _worth_pushing(plan: Plan, held: Plan, channels: Channels, min_gain: float) -> bool:
+    """The held pattern was just read, but a new one's rate has to allow for the model's error."""
+    rates, (feasible, served, rate) = held.rates_with(held.reflection, channels), _merit(plan)
+    if np.array_equal(states_of(plan), states_of(held)):
+        rate = plan.spectral_efficiency
+    needed = bool(held.shortfalls_of(rates)) or served > _merit(held)[1]
+    return feasible and (needed or rate > (1 + min_gain) * rates.total)

@@ -1,0 +1,82 @@
+"""Plots of a tuning, a sounding and a tracking run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from risctl.control.network import path_names
+from risctl.control.sounding import Sounding
+from risctl.control.tuning import Tuning
+from risctl.files.atomic import PathLike
+from risctl.plots.figure import draw_panel, new_figure, save_figure
+from risctl.plots.steering import draw_states
+from risctl.surface.hardware import Hardware
+
+_MOST_NAMED_PATHS = 40
+_RATES = {
+    "rate": "Tracked, as read",
+    "fresh_rate": "A fresh solve with the true channels (simulated)",
+    "left_alone_rate": "The first pattern, left alone (simulated)",
+}
+
+
+def plot_tuning(tuning: Tuning, hardware: Hardware, path: PathLike) -> None:
+    figure = new_figure(12, 4)
+    curve, panel = figure.subplots(1, 2)
+    gains_db = tuning.history_dbm - tuning.start_dbm
+    readings = np.arange(1, len(gains_db) + 1)
+    best_db = (np.minimum if tuning.null else np.maximum).accumulate(gains_db)
+    curve.plot(readings, gains_db, ".", markersize=2, alpha=0.5, label="Each reading")
+    curve.plot(readings, best_db, label="The best so far")
+    curve.axhline(tuning.gain_db, color="grey", linestyle="--", label="The pattern kept")
+    curve.set(xlabel="Readings", ylabel="Against the earlier pattern (dB)")
+    curve.set_ylim(bottom=max(curve.get_ylim()[0], gains_db.max() - 90))
+    curve.set_title(f"{tuning.method}: {tuning.gain_db:+.1f} dB")
+    curve.legend(loc="lower left" if tuning.null else "lower right")
+    draw_states(panel, hardware, tuning.states, tuning.table.bits)
+    save_figure(figure, path)
+
+
+def plot_sounding(sounding: Sounding, hardware: Hardware, path: PathLike) -> None:
+    channels = sounding.channels
+    names = path_names(channels.links, channels.users)
+    figure = new_figure(13, 4.8)
+    levels, panel = figure.subplots(1, 2, width_ratios=[3, 2])
+    for label, marker, values in (
+        ("Direct", "o", np.abs(channels.direct)),
+        ("By the panel (rms)", "s", sounding.scatter_rms),
+        ("Noise of a reading", "_", sounding.noise_rms),
+        ("Error of the estimate", "x", np.sqrt(channels.error_power())),
+    ):
+        levels.plot(20 * np.log10(np.maximum(values, 1e-15)), marker, label=label)
+    if len(names) <= _MOST_NAMED_PATHS:
+        levels.set_xticks(range(len(names)), names, rotation=90 if len(names) > 4 else 0)
+    levels.set(xlabel="Path", ylabel="Gain (dB)")
+    levels.grid(alpha=0.3)
+    levels.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+    phases = np.angle(channels.cascaded[0], deg=True)
+    image = draw_panel(panel, hardware, phases, cmap="twilight", vmin=-180, vmax=180)
+    figure.colorbar(image, label="Phase (degrees)", ticks=range(-180, 181, 90), shrink=0.6)
+    panel.set_title(f"{names[0]}, by each element")
+    save_figure(figure, path)
+
+
+def plot_tracking(steps: Sequence[Mapping[str, float]], path: PathLike) -> None:
+    """`steps` are the lines of the log."""
+    log = {name: np.array([step[name] for step in steps], float) for name in steps[0]}
+    figure = new_figure(10, 6)
+    rates, times = figure.subplots(2, 1, sharex=True, height_ratios=[3, 2])
+    for order, (name, label) in enumerate(_RATES.items()):
+        if name in log:
+            rates.plot(log["time_s"], log[name], label=label, zorder=5 - order, linewidth=1.2)
+    pushed = log["pushed"] > 0
+    rates.plot(log["time_s"][pushed], log["rate"][pushed], "k.", label="Pushes", zorder=6)
+    rates.set(ylabel="Sum rate (bps/Hz)", ylim=(0, None))
+    rates.legend(loc="lower left")
+    # The first step sounds the whole channel, and would dwarf the rest.
+    later = slice(int(len(steps) > 1), None)
+    parts = [1e3 * log[f"{name}_s"][later] for name in ("read", "solve", "push")]
+    times.stackplot(log["time_s"][later], parts, labels=["Read", "Solve", "Push"])
+    times.set(xlabel="Time (s)", ylabel="Latency (ms)")
+    times.legend(loc="upper right", ncols=3)
+    save_figure(figure, path)
