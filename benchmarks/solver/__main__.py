@@ -1,0 +1,43 @@
+"""The fast solver's rate and speed, beside baselines measured in the same run.
+
+    python -m benchmarks.solver [FOLDER] [--only PART ...]
+
+FOLDER holds channel files of the paper's scenario. With none, 20 are drawn, with seeds 0 to 19.
+Everything runs on one core.
+"""
+
+import os
+
+for library in ("OMP", "OPENBLAS", "MKL", "RAYON"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+
+import argparse  # noqa: E402
+from pathlib import Path  # noqa: E402
+
+import risctl  # noqa: E402
+from benchmarks.solver import rates, speed  # noqa: E402
+
+PARTS = {
+    "rates": rates.by_surface,
+    "speed": speed.against_targets,
+    "effort": rates.by_effort,
+    "layouts": rates.by_layout,
+    "small": rates.against_brute_force,
+    "errors": rates.under_error,
+}
+
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("folder", nargs="?", type=Path)
+parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+arguments = parser.parse_args()
+if arguments.folder:
+    files = sorted(path for path in arguments.folder.iterdir() if path.suffix in (".npz", ".mat"))
+    cases = [risctl.load_channels(path) for path in files]
+else:
+    cases = [risctl.draw_channels(seed=seed) for seed in range(20)]
+if not cases:
+    parser.error(f"{arguments.folder} holds no .npz or .mat file")
+for surface in ("continuous", "cell"):
+    risctl.optimize(cases[0], surface=surface)  # Compiles or loads the kernels, untimed.
+for part in arguments.only:
+    PARTS[part](cases)

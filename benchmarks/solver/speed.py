@@ -1,0 +1,84 @@
+"""How long the fast solver takes, and how much memory."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+import risctl
+from benchmarks.solver.baselines import conjugate_gradient
+from benchmarks.solver.measuring import heading, row, timed
+from benchmarks.solver.rates import TWO_BITS, gaussian
+
+CORRELATION = 0.99
+
+# In a process of its own, so that the peak memory is this job's alone.
+LARGE = """
+import time, risctl
+risctl.optimize(risctl.draw_channels())
+scenario = risctl.Scenario(placement="random", cellular_users=20, d2d_links=10, elements=10_000)
+seconds = []
+for seed in range(5):
+    channels, started = risctl.draw_channels(scenario, seed=seed), time.perf_counter()
+    assert risctl.optimize(channels, surface="discrete").feasible
+    seconds.append(time.perf_counter() - started)
+try:
+    peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+    memory = f"{int(peak.split()[1]) / 1024:.0f} MB"
+except OSError:
+    memory = "memory is measured on Linux only"
+print(f"{sum(seconds) / 5:.2f} s, {max(seconds):.2f} s at worst; {memory}")
+"""
+
+
+def against_targets(cases):
+    heading("Speed at 2 bits", "Measure", "Required / aim", "Measured")
+    _, cold_s = timed(TWO_BITS, cases, repeats=7)
+    _, manifold_s = timed(conjugate_gradient, cases, repeats=3)
+    times = f"{1e3 * cold_s:.1f} ms against {1e3 * manifold_s:.0f} ms"
+    row("A whole plan against pymanopt", "5x / 20x", f"{manifold_s / cold_s:.0f}x: {times}")
+    row(f"A warm start at correlation {CORRELATION}", "4x, within 1 % / 1 ms", _warm_start(cases))
+    seconds = {
+        count: timed(TWO_BITS, [risctl.draw_channels(seed=s, elements=count) for s in range(8)], 3)[
+            1
+        ]
+        for count in (200, 2000, 20000)
+    }
+    for few in (200, 2000):
+        row(f"{10 * few} elements against {few}", "12x", f"{seconds[10 * few] / seconds[few]:.1f}x")
+    row("M = 10,000, K = 20, N = 10", "1 GB / 2 s", _python("-c", LARGE))
+    for command, targets in (("optimize --push", "2.5 s / 1 s"), ("--help", "0.3 s")):
+        runs = [timed(lambda c: _python("-m", "risctl", *c.split()), [command]) for _ in range(9)]
+        row(
+            f"`risctl {command}`, whole process",
+            targets,
+            f"{np.median([s for _, s in runs]):.2f} s",
+        )
+
+
+def _warm_start(cases):
+    random = np.random.default_rng(0)
+
+    def moved(gains, size):
+        fresh = size * gaussian(random, gains.shape)
+        return CORRELATION * gains + np.sqrt(1 - CORRELATION**2) * fresh
+
+    steps = []
+    for old in cases:
+        rms = np.sqrt(np.mean(np.abs(old.cascaded) ** 2, axis=1, keepdims=True))
+        direct, cascaded = moved(old.direct, np.abs(old.direct)), moved(old.cascaded, rms)
+        steps.append((replace(old, direct=direct, cascaded=cascaded), TWO_BITS(old)))
+    cold, cold_s = timed(lambda step: TWO_BITS(step[0]), steps, repeats=7)
+    warm, warm_s = timed(lambda step: TWO_BITS(step[0], start=step[1]), steps, repeats=7)
+    shares = [
+        w.spectral_efficiency / c.spectral_efficiency for w, c in zip(warm, cold, strict=True)
+    ]
+    return (
+        f"{cold_s / warm_s:.1f}x: {1e3 * warm_s:.2f} ms, {np.mean(shares):.1%} of the cold rate "
+        f"({min(shares):.1%} at worst)"
+    )
+
+
+def _python(*arguments):
+    return subprocess.check_output([sys.executable, *arguments], text=True).strip()
