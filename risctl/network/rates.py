@@ -52,7 +52,7 @@ def evaluate(
     noise_w: float,
     error_power: Floats | None = None,
 ) -> Rates:
-    """The paper's SINR equations. `error_power` adds each path's variance to its interference."""
+    """The paper's SINR equations. `error_power` is added to each interfering power gain."""
     power_gain = np.abs(channels.gains(reflection)) ** 2
     wanted = channels.split(power_gain)
     unwanted = wanted if error_power is None else channels.split(power_gain + error_power)

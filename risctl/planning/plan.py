@@ -19,6 +19,9 @@ from risctl.surface.hardware import Hardware
 from risctl.surface.states import StateTable, ideal_phases, select
 
 _TOLERANCE = 1e-9
+# A rate goes by the logarithm of the interference, so by its geometric mean. That of a Gaussian
+# error's power is this share of its variance.
+_TYPICAL_SHARE = float(np.exp(-np.euler_gamma))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +52,13 @@ class Inputs:
 
     @cached_property
     def error_power(self) -> Floats | None:
-        """The variance of each path's gain that the plan allows for, if any."""
+        """The power that the errors allowed for, if any, typically add to each path."""
         options = self.options
         stated = options.reflection_error or options.channel_error
         if options.baseline == "no-surface" or (self.channels.error is None and not stated):
             return None
-        return self.channels.error_power(options.reflection_error, options.channel_error)
+        variance = self.channels.error_power(options.reflection_error, options.channel_error)
+        return _TYPICAL_SHARE * variance
 
 
 @dataclass(frozen=True, eq=False, repr=False)

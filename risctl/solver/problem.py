@@ -18,8 +18,8 @@ class Problem:
 
     Each reflection comes from its row of `table`, shape (M or 1, S). With no table it lies on
     the unit circle (F2), or anywhere within it (F1) if `free_amplitude`. `static_power_w` is the
-    part of the energy efficiency's denominator that no plan can change. `error_power` is the
-    variance of each path's gain. A `pairing` holds the solver to those pairs.
+    part of the energy efficiency's denominator that no plan can change. `error_power` is what
+    errors add to each path's power gain. A `pairing` holds the solver to those pairs.
     """
 
     channels: Channels
