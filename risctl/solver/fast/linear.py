@@ -12,6 +12,7 @@ from risctl.solver.fast.objective import Forms, exact_value
 _BLOCK = 256
 _NEGLIGIBLE = 1e-4
 _SAMPLES_PER_GAIN = 40
+_UNSAMPLED_GAINS = 24
 
 
 @kernel
@@ -63,7 +64,8 @@ def gain_covariance(forms: Forms, spread: Floats, out: Floats) -> None:
     for m in range(elements):
         largest = max(largest, spread[0, m] + spread[2, m])
         total += spread[0, m] + spread[2, m]
-    samples = _SAMPLES_PER_GAIN * size
+    # Sampling slows Newton's method down, so it pays only where there are many gains.
+    samples = max(_SAMPLES_PER_GAIN * size, elements * (_UNSAMPLED_GAINS / size) ** 2)
     quantum, owed = total / samples * (elements > samples), 0.0
     factors = np.zeros((size + 2, 2 * _BLOCK), np.float32)
     chosen, root = np.zeros(_BLOCK, np.int64), np.zeros((3, _BLOCK))
