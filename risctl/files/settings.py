@@ -73,18 +73,18 @@ def _explain(
     return f"{locate(path)}{name + ': ' if name else ''}{message}."
 
 
-def _keys(model: type[BaseModel]) -> list[KeyPath]:
+def keys_of(model: type[BaseModel]) -> list[KeyPath]:
     keys: list[KeyPath] = []
     for name, field in model.model_fields.items():
         keys.append((name,))
         for kind in (field.annotation, *get_args(field.annotation)):
             if isinstance(kind, type) and issubclass(kind, BaseModel):
-                keys += [(name, *inner) for inner in _keys(kind)]
+                keys += [(name, *inner) for inner in keys_of(kind)]
     return keys
 
 
 def _suggest(model: type[BaseModel], path: KeyPath) -> str:
-    keys, typed = _keys(model), str(path[-1])[:60]
+    keys, typed = keys_of(model), str(path[-1])[:60]
     siblings = [str(key[-1]) for key in keys if key[:-1] == path[:-1]]
     for key in keys:
         if key[-1] == typed:

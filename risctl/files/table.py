@@ -19,7 +19,7 @@ _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # A spreadsheet's `#DIV/0!` or `#N/A` is a bad value, not a comment.
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")
-_NOT_FINITE = ("nan", "inf", "-inf", "+inf")
+_NO_VALUE = re.compile(r"[-+]?(nan|inf)|#?n/?a|#[a-z/0]+[!?]", re.IGNORECASE)
 
 _Row = tuple[int, list[str]]
 
@@ -117,7 +117,7 @@ def _cells(path: PathLike, number: int, line: str, delimiter: str | None) -> lis
 
 def _is_data(cells: list[str]) -> bool:
     """A row with one slip in it is still data, and is reported. It is not taken for a header."""
-    numbers = sum(bool(_NUMBER.fullmatch(cell)) or cell.lower() in _NOT_FINITE for cell in cells)
+    numbers = sum(bool(_NUMBER.fullmatch(cell) or _NO_VALUE.fullmatch(cell)) for cell in cells)
     numbered_columns = cells == ["", *map(str, range(len(cells) - 1))]  # As pandas writes them.
     return 2 * numbers > len(cells) and not numbered_columns
 

@@ -10,7 +10,7 @@ import yaml
 
 from risctl.errors import InputError
 from risctl.files.atomic import PathLike
-from risctl.files.settings import KeyPath, Settings
+from risctl.files.settings import KeyPath, Settings, keys_of
 from risctl.files.text import MEGABYTE, read_text
 
 MAX_BYTES = 2 * MEGABYTE
@@ -39,7 +39,15 @@ def read_settings(path: PathLike, model: type[_Model]) -> _Model:
             f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}. Check the brackets "
             "and indent with spaces, not tabs."
         ) from None
-    return model.parse({} if root is None else walker.value(root, ()), walker.locate)
+    data = {} if root is None else walker.value(root, ())
+    # A section may have all its keys commented out, but a blank limit must not become the default.
+    for keys in walker.blank:
+        if keys not in {key[:-1] for key in keys_of(model)}:
+            raise InputError(
+                f"{walker.locate(keys)}{str(keys[-1])[:60]!r} has no value. Give one, or remove "
+                "the line."
+            )
+    return model.parse(data, walker.locate)
 
 
 def _require_shallow(path: PathLike, text: str) -> None:
@@ -59,6 +67,7 @@ class _Walker:
         self._path = path
         self._lines: dict[KeyPath, int] = {}
         self._values = 0
+        self.blank: list[KeyPath] = []
 
     def locate(self, keys: KeyPath) -> str:
         while keys and keys not in self._lines:
@@ -101,5 +110,7 @@ class _Walker:
                 )
             self._lines[*keys, key] = line
             own[key] = self.value(value_node, (*keys, key), depth)
-        # A key with nothing after it keeps its default.
+            if own[key] is None and not value_node.value:
+                self.blank.append((*keys, key))
+        # An explicit `null` keeps the default.
         return {key: value for key, value in (merged | own).items() if value is not None}

@@ -53,6 +53,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         ("seed: 1\nmin_rte: 1\n", "line 2: unknown key 'min_rte'. Did you mean 'min_rate'"),
         ("seed: 1\n\nSeed: 2\n", "line 3: 'seed' is already set on line 1"),
         ("min_rate: .nan\n", "line 1: min_rate"),
+        ("seed: 1\nmin_rate:", "line 2: 'min_rate' has no value"),
         ("min_rate: no\n", "line 1: min_rate"),
         ("min_rate: 0,3\n", "decimal point"),
         ("p_max_dbm: 3 GHz\n", "'GHz' is not a unit"),

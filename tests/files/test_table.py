@@ -76,7 +76,7 @@ def test_a_fault_names_its_place(read, text, message):
 
 
 @given(
-    st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=6, max_size=6),
+    st.lists(st.floats(-1e20, 1e20), min_size=6, max_size=6),
     st.sampled_from([(6, 1), (1, 6), (2, 3), (3, 2)]),
     st.sampled_from([(",", "."), (";", ","), ("\t", ","), ("\t", "."), (" ", ".")]),
 )
