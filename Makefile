@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench faults bitstream clean
 
 demo: .venv/installed
 	$(BIN)/risctl optimize --push
@@ -15,6 +15,17 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# `make bench CASES=FOLDER` measures on your own channel files.
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks.solver $(CASES)
+
+faults: .venv/installed
+	$(BIN)/python -m benchmarks.link_faults
+	$(BIN)/python -m benchmarks.instrument_faults
+
+bitstream: .venv/installed-dev
+	$(BIN)/risctl gateware build --board icebreaker --out build/gateware
 
 clean:
 	rm -rf .venv .*_cache .hypothesis build dist
