@@ -9,16 +9,18 @@ from risctl.arrays import Ints
 from risctl.control.switches import Switches
 from risctl.control.trials import Trials
 
+_UNIFORM_STARTS = 4
+_REPEATS = 4
+
 
 def element_greedy(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
     """Try every state of one switch after another, and keep the best."""
-    start = random.integers(switches.choices, size=switches.count)
-    return _greedy(trials, switches, start, list(np.arange(switches.count)[:, None]))
+    return _greedy(trials, switches, list(np.arange(switches.count)[:, None]))
 
 
 def row_column_greedy(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
     """Step whole columns, then whole rows, through their states, and keep the best."""
-    return _greedy(trials, switches, np.zeros(switches.count, int), switches.rows_and_columns())
+    return _greedy(trials, switches, switches.rows_and_columns())
 
 
 def conditional_mean(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
@@ -33,12 +35,19 @@ def conditional_mean(trials: Trials, switches: Switches, random: np.random.Gener
     return means.argmax(axis=1)
 
 
-def _greedy(trials: Trials, switches: Switches, setting: Ints, groups: Sequence[Ints]) -> Ints:
-    # A reading that noise flattered would block every later change. So the held pattern is read
-    # afresh for each group, unless the budget would then not cover one sweep.
-    afresh = trials.left >= len(groups) * switches.choices
-    for turn, group in enumerate(itertools.cycle(groups)):
-        if trials.left and (afresh or not turn):
+def _greedy(trials: Trials, switches: Switches, groups: Sequence[Ints]) -> Ints:
+    """Starts from the best uniform pattern, which gains by any specular echo."""
+    for state in range(0, switches.choices, max(switches.choices // _UNIFORM_STARTS, 1)):
+        if trials.left:
+            trials.score(np.full(switches.count, state))
+    setting = trials.best()
+    again = [trials.score(setting) for _ in range(min(_REPEATS, trials.left))] or [0.0]
+    held = float(np.mean(again))
+    # A reading that noise flattered would block every later change. So if the noise exceeds a
+    # group's share of the signal, the held pattern is read afresh for each group.
+    afresh = np.std(again) > abs(held) * 2 / len(groups)
+    for group in itertools.cycle(groups):
+        if trials.left and afresh:
             held = trials.score(setting)
         before = setting
         for step in range(1, switches.choices):

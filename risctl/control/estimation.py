@@ -113,7 +113,8 @@ class Fit:
             whitened /= np.sqrt(self._power[path] * self._spread[:, path, None])
             system = np.vstack([whitened[:, 1:], np.diag(1 / prior_rms)])
             wanted = np.concatenate([-whitened[:, 0], np.zeros(len(prior_rms))])
-            gains *= 1 + curves @ np.linalg.lstsq(system, wanted)[0]
+            factors = 1 + curves @ np.linalg.lstsq(system, wanted)[0]
+            gains *= factors / np.abs(factors).mean()
         return steadied
 
 

@@ -15,8 +15,8 @@ _ROUNDS = 6
 _SURVEY_SHARE = 0.3
 _MOST_REPEATS = 8
 # Readings are trusted no further than this, in units of one switch's effect: a tighter fit
-# converges slowly, and follows whatever the model leaves out.
-_LEAST_NOISE = 0.7
+# converges slowly, so only the last one, which starts near its answer, is tighter.
+_LEAST_NOISE, _LAST_NOISE = 0.7, 0.2
 # If readings near the peak are this much noisier than the survey's, they teach less than it.
 _NOISIER = 2.0
 # A null is finished on switches that have about 2^24 settings among them.
@@ -24,7 +24,7 @@ _FINE_BITS = 24
 _FEWEST_FINE = 6
 # Each stage of a null spends this share of the readings left, and fits ever more tightly.
 _NULL_SHARES = (0.4, 0.55, 1.0)
-_NULL_NOISES = (_LEAST_NOISE, 0.2, 0.05)
+_NULL_NOISES = (_LEAST_NOISE, _LAST_NOISE, 0.05)
 
 
 def model_search(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:
@@ -94,7 +94,7 @@ def _peak(trials: Trials, switches: Switches, random: np.random.Generator) -> In
         for _ in range(trials.left // (_ROUNDS - done)):
             trials.score((reach + temperature * random.gumbel(size=reach.shape)).argmax(axis=1))
         model = learner.model()
-    return _strongest(model)
+    return _strongest(learner.model(_LAST_NOISE))
 
 
 def _null(trials: Trials, switches: Switches, random: np.random.Generator) -> Ints:

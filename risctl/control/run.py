@@ -35,12 +35,15 @@ class Panel:
         self.board.settle()
 
     def describe(self) -> dict[str, Any]:
-        """All that must be the same for two runs' readings to belong together."""
+        """All that must be the same for two runs' readings to belong together.
+
+        Defaults are left out, so that a later release with more settings can resume the run.
+        """
         board = self.board
         return {
             "board_serial": board.serial,
             "simulation": board.truth and board.truth.setup.model_dump(exclude_defaults=True),
-            "hardware": board.hardware.model_dump(),
+            "hardware": board.hardware.model_dump(exclude_defaults=True),
             "calibration": self.table.source,
             "bits": self.table.bits,
         }

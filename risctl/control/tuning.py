@@ -29,6 +29,8 @@ READINGS_A_LINE = 6
 LEAST_BUDGET, MOST_BUDGET = 4, 1_000_000
 
 _LEAST_DEFAULT_BUDGET = 24
+# Readings times elements: a few gigabytes in the fit.
+_MOST_STATES_KEPT = 120_000_000
 _MOST_CHECKS = 4
 _READINGS_A_CHECK = 200
 _WORSE_DB = 0.5
@@ -108,9 +110,10 @@ def tune(
     if method not in SEARCHES:
         raise InputError(f"There is no method {method!r}. Use {', '.join(SEARCHES)}.")
     panel = run.Panel(board, bits)
+    most = min(MOST_BUDGET, _MOST_STATES_KEPT // board.hardware.elements)
     if budget is None:
-        budget = max(READINGS_A_LINE * panel.switches.count, _LEAST_DEFAULT_BUDGET)
-    budget = run.require_count("budget", budget, LEAST_BUDGET, MOST_BUDGET)
+        budget = min(max(READINGS_A_LINE * panel.switches.count, _LEAST_DEFAULT_BUDGET), most)
+    budget = run.require_count("budget", budget, LEAST_BUDGET, most)
     seed = run.require_count("seed", seed, 0, 2**63)
     settings = {"method": method, "null": bool(null), "budget": budget, "seed": seed}
     with run.open_record(
