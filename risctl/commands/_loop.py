@@ -13,7 +13,7 @@ import click
 
 from risctl.commands._instruments import Instruments
 from risctl.commands._options import FILE, Command, Target, elements_option
-from risctl.errors import InputError
+from risctl.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
     from risctl.arrays import Complexes
@@ -30,7 +30,7 @@ resume_option = click.option(
 
 
 def seed_option(help: str) -> Callable[[Command], Command]:
-    return click.option("--seed", type=click.IntRange(0, 2**63), metavar="S", help=help)
+    return click.option("--seed", type=click.IntRange(0), metavar="S", help=help)
 
 
 def network_options(command: Command) -> Command:
@@ -54,12 +54,30 @@ def journal_of(out: Path) -> Path:
     return out.with_name(f"{out.name}.journal")
 
 
+@contextmanager
+def resumable(out: Path) -> Iterator[None]:
+    """Tell the user of a run that stops early that its readings are not lost."""
+    try:
+        yield
+    except (KeyboardInterrupt, DeviceError):
+        if (working := Path(f"{journal_of(out)}.unfinished")).exists():
+            click.echo(f"The readings so far are in {working}. Carry on with --resume.", err=True)
+        raise
+
+
 def resized(target: Target, elements: int | None) -> Target:
     """The target with a panel of this many elements, if a number is given."""
+    from risctl.simulation.setup import SimulationSetup, is_simulated
     from risctl.surface.hardware import Hardware
 
     if elements is None:
         return target
+    if is_simulated(target.device):
+        stated = SimulationSetup.from_address(target.device).elements
+        if stated not in (None, elements):
+            raise InputError(
+                f"{target.device} has {stated} elements, not {elements}. Give one size."
+            )
     return replace(target, hardware=(target.hardware or Hardware()).resized(elements))
 
 
@@ -138,14 +156,15 @@ def gain_source(
     elements = elements or (scenario.elements if scenario else None)
     target = with_simulated(resized(target, elements), elements=elements)
     aimed = target
-    if scenario_file or not instruments.parameter or one_at_a_time:
+    one_path = instruments.parameter or (paths and len(_names(paths)) == 1)
+    if scenario_file or one_at_a_time or not one_path:
         aimed = with_simulated(target, network=str(scenario_file or "paper"))
     with aimed.connect() as board:
         if board.lab and aimed is not target and seed is not None:
             _redraw(board, scenario, seed)
         with instruments.open_vna(board) as vna:
             bench = _bench(board, vna)
-            if bench and (one_at_a_time or not instruments.parameter):
+            if bench and (one_at_a_time or not one_path):
                 scenario = _scenario_on(bench, scenario)
             parameters = None if one_at_a_time else _parameters(scenario, paths, instruments)
             sweep = instruments.sweep(board.hardware.frequency_hz, parameters=parameters)
@@ -209,6 +228,10 @@ def _scenario_on(bench: RemoteBench, scenario: Scenario | None) -> Scenario | No
     return scenario
 
 
+def _names(paths: str) -> list[str]:
+    return paths.replace(",", " ").split()
+
+
 def _parameters(
     scenario: Scenario | None, paths: str | None, instruments: Instruments
 ) -> list[str] | None:
@@ -216,11 +239,11 @@ def _parameters(
     from risctl.simulation.couplings import network_ports
 
     ports = network_ports(scenario.link_count, scenario.user_count) if scenario else [(2, 1)]
-    given = paths.replace(",", " ").split() if paths else None
+    given = _names(paths) if paths else None
     given = [instruments.parameter] if instruments.parameter else given
     if given is not None and len(given) != len(ports):
         raise InputError(
-            f"The network has {len(ports)} path{'s' * (len(ports) != 1)}, and {len(given)} "
-            "S-parameters were given. Give --paths one for each path of the scenario."
+            f"Paths in the network: {len(ports)}. S-parameters given: {len(given)}. Give the "
+            "network's scenario, and to --paths one S-parameter for each of its paths."
         )
     return given or [parameter_name(*each) for each in ports]

@@ -68,7 +68,7 @@ def command(
         loop.gain_source(target, instruments, *network) as (board, source),
         announcing_compilation(),
     ):
-        with ExitStack() as bars:
+        with loop.resumable(out), ExitStack() as bars:
             bar = _Bar(bars)
             sounding = sound(
                 board,

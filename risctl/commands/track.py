@@ -25,6 +25,7 @@ Log = list[dict[str, Any]]
 
 _DOPPLER_HZ = 0.05
 _LONGEST_INTERVAL_S = 86400
+_PUSH = "{time_s:9.2f} s: {rate:.2f} bps/Hz, pushed a plan for {expected_rate:.2f}"
 _SAVE_EVERY_S = 5.0
 # However long the log grows, saving it takes at most this share of the time.
 _SAVING_SHARE = 0.02
@@ -38,7 +39,7 @@ _SAVING_SHARE = 0.02
     default=200,
     show_default=True,
     metavar="COUNT",
-    help="0 goes on until Ctrl-C.",
+    help="0 goes on until Ctrl-C, and shows each push.",
 )
 @click.option(
     "--interval",
@@ -109,7 +110,6 @@ def command(
     with (
         loop.gain_source(_moving(target, doppler_hz), instruments, *setting) as (board, source),
         announcing_compilation(),
-        progress("Tracking") as report,
     ):
         bench, network = source.bench, Network(Panel(board, choices["bits"]), source.scenario)
         clock = (lambda: bench.time_s) if bench else time.monotonic
@@ -120,18 +120,52 @@ def command(
         inputs = choices | network.panel.describe() | source.inputs
         inputs |= {"scenario": network.scenario.model_dump(exclude_defaults=True)}
         inputs |= {"interval_s": interval_s, "seed": seed}
-        log, last = _logged(
-            itertools.islice(lines, steps or None),
-            lambda log: save_track_log(out, log, inputs),
-            lambda done: report(done, steps) if steps else None,
-            lambda: (bench.wait if bench else time.sleep)(interval_s),
-        )
-    summary = _summary(log) | {"simulated": board.simulated}
+        logbook = _Logbook(lambda log: save_track_log(out, log, inputs))
+        try:
+            with progress("Tracking") as report:
+                for step, line in itertools.islice(lines, steps or None):
+                    logbook.add(step, line)
+                    if steps:
+                        report(step.step + 1, steps)
+                    elif step.pushed:
+                        click.echo(_PUSH.format(**line), err=True)
+                    (bench.wait if bench else time.sleep)(interval_s)
+        finally:
+            # Ctrl-C is the usual end of a long run, whose figures are still wanted.
+            if logbook.last is not None:
+                logbook.save()
+                _report(logbook.log, logbook.last, board.simulated, out, plot, as_json)
+
+
+class _Logbook:
+    """The log, saved now and then so that a kill loses little."""
+
+    def __init__(self, save: Callable[[Log], None]) -> None:
+        self.log: Log = []
+        self.last: TrackStep | None = None
+        self._save, self._due_s = save, time.monotonic() + _SAVE_EVERY_S
+
+    def add(self, step: TrackStep, line: dict[str, Any]) -> None:
+        self.log.append(line)
+        self.last = step
+        if time.monotonic() > self._due_s:
+            self.save()
+
+    def save(self) -> None:
+        began_s = time.monotonic()
+        self._save(self.log)
+        self._due_s = began_s + max(_SAVE_EVERY_S, (time.monotonic() - began_s) / _SAVING_SHARE)
+
+
+def _report(
+    log: Log, last: TrackStep, simulated: bool, out: Path, plot: Path | None, as_json: bool
+) -> None:
+    summary = _summary(log) | {"simulated": simulated}
     if as_json:
         show_json(summary | {"plan": last.plan.to_dict(), "log": log})
     else:
         _show(summary, out)
-    if board.simulated:
+    if simulated:
         click.echo(loop.SIMULATED, err=as_json)
     if plot:
         from risctl.plots.closed_loop import plot_tracking
@@ -159,30 +193,6 @@ def _lines(
     if source and source.bench:
         return refereed(run, network, source.bench.truth)
     return ((step, step.to_dict()) for step in run)
-
-
-def _logged(
-    lines: Iterator[tuple[TrackStep, dict[str, Any]]],
-    save: Callable[[Log], None],
-    report: Callable[[int], None],
-    wait: Callable[[], None],
-) -> tuple[Log, TrackStep]:
-    """Run the steps. The log is saved now and then, and however the run ends."""
-    log: Log = []
-    due_s = time.monotonic() + _SAVE_EVERY_S
-    try:
-        for step, line in lines:
-            last = step
-            log.append(line)
-            report(len(log))
-            if (began_s := time.monotonic()) > due_s:
-                save(log)
-                due_s = began_s + max(_SAVE_EVERY_S, (time.monotonic() - began_s) / _SAVING_SHARE)
-            wait()
-    finally:
-        if log:
-            save(log)
-    return log, last
 
 
 def _summary(log: Log) -> dict[str, Any]:

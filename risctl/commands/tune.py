@@ -58,7 +58,7 @@ def command(
         loop.resized(target, elements).connect() as board,
         loop.power_source(board, instruments) as source,
     ):
-        with progress("Tuning") as report:
+        with loop.resumable(out), progress("Tuning") as report:
             choices |= {"journal": loop.journal_of(out), "inputs": source.inputs}
             tuning = tune(board, source.read_dbm, seed=seed, progress=report, **choices)
         path = loop.measured_path(source)

@@ -158,7 +158,14 @@ def test_a_real_vna_is_cabled_by_hand(run, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "words", ["--patterns 20", "--paths S21,S31", "--paths S21 --one-at-a-time", "missing.yaml"]
+    "words",
+    [
+        "--patterns 20",
+        "--paths S21,S31",
+        "--paths S21 --one-at-a-time",
+        "missing.yaml",
+        "--elements 9 --device sim://?elements=8",
+    ],
 )
 def test_bad_options_exit_2_and_write_nothing(run, tmp_path, words):
     run("sound", *words.split(), status=2)

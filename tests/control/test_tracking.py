@@ -96,3 +96,10 @@ def test_an_infeasible_network_exits_3(run, tmp_path):
 @pytest.mark.parametrize("words", ["--interval -1", "--doppler -1", "--min-gain nan", "--probes 0"])
 def test_bad_options_exit_2(run, words):
     run("track", *words.split(), status=2)
+
+
+def test_an_endless_run_saves_and_reports_when_it_is_interrupted(run, monkeypatch, tmp_path):
+    wait = failing_after(2, lambda: None)
+    monkeypatch.setattr("risctl.simulation.remote.RemoteBench.wait", lambda *_: wait())
+    assert "Steps:      3" in run("track", "--elements", 8, "--steps", 0, status=130).stdout
+    assert len(read_table(tmp_path / "track.csv").values) == 3
