@@ -82,8 +82,7 @@ class Bench:
         """Shape (1,), at the hardware's frequency. Only a gate needs the whole band for it."""
         if self.gate is not None:
             return np.atleast_1d(self.at_frequency(self.read_band(volts)))
-        hertz = self.hardware.frequency_hz
-        return self._read_panel(volts, replace(self._band, start_hz=hertz, stop_hz=hertz, points=1))
+        return self._read_panel(volts, one_point(self._band, self.hardware.frequency_hz))
 
     def at_frequency(self, sweeps: Complexes) -> Complexes:
         return echo_at(self.frequencies_hz, sweeps, self.hardware.frequency_hz, self.gate)
@@ -99,6 +98,10 @@ class Bench:
             self._vna.configure(sweep)
             self._sweep = sweep
         return self._vna.read()[0]
+
+
+def one_point(sweep: Sweep, frequency_hz: float) -> Sweep:
+    return replace(sweep, start_hz=frequency_hz, stop_hz=frequency_hz, points=1)
 
 
 def read_at(board: Board, codes: Ints, read: Callable[[], _Value]) -> _Value:

@@ -11,7 +11,7 @@ import numpy as np
 
 from risctl.arrays import Complexes, Floats
 from risctl.boards.board import Board
-from risctl.calibration.bench import Bench, analyser_of
+from risctl.calibration.bench import Bench, analyser_of, one_point
 from risctl.calibration.curves import evenly_spaced_indices
 from risctl.calibration.earlier_pattern import keeping_pattern
 from risctl.calibration.panel import Gate
@@ -61,10 +61,12 @@ def check_calibration(
     hardware.require_volts("Calibration")
     volts, predicted, scale = _trial(calibration, hardware)
     sweep = sweep or usual_sweep(hardware.frequency_hz, calibration)
+    if (gate_s := gate_s or calibration.gate_s) is None:
+        sweep = one_point(sweep, hardware.frequency_hz)
     read = np.zeros((2, _PATTERNS), complex)
     with ExitStack() as stack:
         vna = stack.enter_context(analyser_of(board, vna))
-        bench = Bench(board, vna, sweep, gate_s or calibration.gate_s, None)
+        bench = Bench(board, vna, sweep, gate_s, None)
         bench.dac_error = calibration.dac_error
         stack.enter_context(keeping_pattern(board, Readings(None)))
         for index in range(read.size):

@@ -23,10 +23,10 @@ from risctl.errors import DeviceError, InputError, warn
 from risctl.files.atomic import PathLike
 from risctl.files.journal import Journal
 
-DEFAULT_SPAN_SHARE = 0.1
-DEFAULT_POINTS = 101
 MAX_READINGS_PER_ELEMENT = 1000
 
+_SPAN_SHARE = 0.1
+_POINTS = 101
 # Five times what a passive panel can do, against a plate that was really there.
 _MOST_MOVEMENT = 10.0
 _NO_PLATE = (
@@ -97,8 +97,8 @@ def calibrate(
             "parameter": sweep.parameters[0],
             "gate_s": gate_s,
             "references": stored and hashlib.sha256(stored.metal.tobytes()).hexdigest()[:12],
-            "per_element": per_element,
-            "readings_per_element": readings_per_element,
+            "per_element": bool(per_element),
+            "readings_per_element": int(readings_per_element),
             "dmm_channels": channels,
         }
         log = None
@@ -120,13 +120,12 @@ def calibrate(
 
 def usual_sweep(frequency_hz: float, earlier: Calibration | None = None) -> Sweep:
     """A band around the frequency, or the one over which an earlier calibration was read."""
-    if earlier is None or len(band_hz := earlier.panel.frequencies_hz) == 1:
-        half_hz = DEFAULT_SPAN_SHARE * frequency_hz / 2
-        band_hz = np.linspace(frequency_hz - half_hz, frequency_hz + half_hz, DEFAULT_POINTS)
-    if earlier is not None and earlier.references is not None:
-        band_hz = earlier.panel.frequencies_hz
-    parameter = (earlier and earlier.parameter) or "S21"
-    return Sweep(float(band_hz[0]), float(band_hz[-1]), len(band_hz), parameters=(parameter,))
+    parameters = ((earlier and earlier.parameter) or "S21",)
+    if earlier is None or earlier.references is None:
+        half_hz = _SPAN_SHARE * frequency_hz / 2
+        return Sweep(frequency_hz - half_hz, frequency_hz + half_hz, _POINTS, parameters)
+    band_hz = earlier.panel.frequencies_hz.tolist()
+    return Sweep(band_hz[0], band_hz[-1], len(band_hz), parameters)
 
 
 def _stored_references(earlier: Calibration, bench: Bench, sweep: Sweep, vna: Vna) -> References:

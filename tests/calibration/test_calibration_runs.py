@@ -145,6 +145,7 @@ def test_a_gate_removes_a_wall(true_error):
             assert true_error(calibrate(board, sweep=band), board.truth) > 0.1
         gated = calibrate(board, sweep=band, gate_s=(0, 20e-9))
         assert true_error(gated, board.truth) < 0.04
+        assert check_calibration(gated, board).holds
 
 
 @pytest.mark.parametrize("keys", ["resets=0.02", "byte_faults=0.001", "vna=nanovna"])
