@@ -1,12 +1,17 @@
 """The drivers against instruments that know only the commands of the makers' own examples."""
 
+import socket
 import sys
+import threading
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 from risctl.drivers.instruments import Sweep, open_dmm, open_power_meter, open_vna
+from risctl.drivers.instruments.replies import Fault
+from risctl.drivers.instruments.visa import VisaLink
 from risctl.errors import DeviceError, RisctlWarning
 
 TIMEOUT_S = 0.4
@@ -166,6 +171,11 @@ def test_nanovna_on_a_serial_port(server):
             b"2300000000 0.9 0.8 0.100000000 -0.250000000 \r\n"
             b"2500000000 0.7 0.6 0.003000000 4.000000000 \r\nch> ",
         ),
+        (
+            b"scan 2400000000 2400000000 2 7\r",
+            b"scan 2400000000 2400000000 2 7\r\n"
+            b"2400000000 0 0 1.0 0.5 \r\n2400000000 0 0 2.0 0.5 \r\nch> ",
+        ),
         (b"resume\r", b"resume\r\nch> "),
     ]
     heard = []
@@ -174,6 +184,8 @@ def test_nanovna_on_a_serial_port(server):
         assert vna.identity.firmware == "1.2.27"
         vna.configure(Sweep(2.3e9, 2.5e9, 2, ("S21", "S11")))
         assert vna.read().tolist() == [*VALUES, [0.9 + 0.8j, 0.7 + 0.6j]]
+        vna.configure(Sweep.single(2.4e9))
+        assert vna.read().tolist() == [[1.5 + 0.5j]]
     assert heard == [sent for sent, _ in script]
 
 
@@ -316,3 +328,48 @@ def test_a_dialect_can_be_named(scripted_vna):
     with open_vna(instrument.address, timeout_s=TIMEOUT_S, dialect="ENA") as vna:
         vna.configure(SWEEP)
         assert vna.read().tolist() == VALUES
+
+
+def test_a_query_that_the_model_lacks_does_not_cost_the_time_out(scripted_vna):
+    instrument = scripted_vna()
+    with open_vna(instrument.address, timeout_s=3600) as vna:
+        vna.configure(SWEEP)
+        assert vna.read().tolist() == VALUES
+    assert "SENS1:AVER:STAT?" in instrument.rejected
+
+
+def test_a_slow_query_is_not_taken_for_one_that_the_model_lacks(scripted_vna):
+    instrument = scripted_vna()
+    before = dict(instrument.settings)
+    instrument.replies["SENS1:SWE:TYPE?"] = lambda: time.sleep(0.3) or "LOG"
+    with open_vna(instrument.address) as vna:
+        vna.configure(SWEEP)
+        assert vna.retries == 0
+    assert instrument.settings == before
+
+
+def test_a_trace_that_cannot_be_listed_or_deleted_is_used_again(scripted_vna):
+    instrument = scripted_vna()
+    del instrument.replies["CALC1:PAR:DEL 'risctl_S21'"]
+    with open_vna(instrument.address, timeout_s=TIMEOUT_S) as vna:
+        vna.configure(SWEEP)
+        del instrument.replies["CALC1:PAR:EXT 'risctl_S21',S21"]  # A duplicate is refused.
+        vna.configure(SWEEP)
+        assert vna.read().tolist() == VALUES
+
+
+def test_a_line_without_end_does_not_hang():
+    def trickle():
+        with listener.accept()[0] as client, suppress(OSError):
+            while True:
+                client.sendall(b"1")
+                time.sleep(0.002)
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=trickle, daemon=True)
+        thread.start()
+        link = VisaLink(f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET", TIMEOUT_S)
+        with pytest.raises(Fault, match="did not"):
+            link.ask(["*IDN?"])
+        link.close()
+        thread.join()

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from risctl.drivers.instruments.scpi_vna import ScpiVna
+from risctl.errors import DeviceError
 
 _PREFIX = "risctl_"
 _SELECT = "CALC1:PAR:SEL"
@@ -27,8 +28,16 @@ class NamedTraceVna(ScpiVna):
             self._undo[_SELECT] = ""  # No trace of the user's was selected.
         self._delete_traces()
         for parameter in self._sweep.parameters:
-            self._command(self._definition(_PREFIX + parameter, parameter))
-            self._defined |= {_PREFIX + parameter}
+            self._define(_PREFIX + parameter, parameter)
+
+    def _define(self, name: str, parameter: str) -> None:
+        try:
+            self._command(self._definition(name, parameter))
+        except DeviceError:
+            # With no catalog, an earlier trace of this name may stand. It has this parameter.
+            if self.catalog not in self._unknown or self._errors(f"{_SELECT} '{name}'"):
+                raise
+        self._defined |= {name}
 
     def _fetch(self, index: int) -> str:
         name = _PREFIX + self._sweep.parameters[index]

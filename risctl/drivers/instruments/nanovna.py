@@ -54,6 +54,9 @@ class NanoVna(Vna):
         return (rows[:, columns] + 1j * rows[:, columns + 1]).T
 
     def _scan(self, frequencies_hz: Floats) -> Floats:
+        if len(frequencies_hz) == 1:
+            # A scan of one point has no step, which firmware need not allow for.
+            return np.asarray(self._scan(frequencies_hz.repeat(2)).mean(axis=0, keepdims=True))
         count, self._paused = len(frequencies_hz), True
         command = f"scan {frequencies_hz[0]:.0f} {frequencies_hz[-1]:.0f} {count} {_MASK}"
         reply = self._ask(command, busy_s=count * _LONGEST_POINT_S)

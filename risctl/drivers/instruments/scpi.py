@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import ClassVar
 
 from risctl.drivers.instruments.base import Identity, Instrument
@@ -12,8 +13,8 @@ from risctl.errors import DeviceError, warn
 
 _LONGEST_QUEUE = 200
 _MOST_STALE_LINES = 16
-# An instrument that lacks a query says nothing, so finding out takes this share of the time-out.
-_PROBE_SHARE = 0.4
+# An instrument that lacks a query says nothing. After this long, its error queue is asked.
+_PROBE_S = 0.2
 _LONGEST_POLL_S = 0.02
 
 _ERROR = re.compile(r"([-+]?\d+)\s*,\s*([\"'A-Za-z].*)")
@@ -46,15 +47,15 @@ class ScpiInstrument(Instrument):
 
     def _ask_if_known(self, query: str) -> str | None:
         """None if this model rejects the query."""
-        if query not in self._unknown:
-            try:
-                return self._link.ask([query], _PROBE_SHARE * self._link.timeout_s)
-            except Silence:
-                self._skip_stale_replies()
-                # -400 to -499 are about the silence itself, not about the query.
-                if all(error.startswith("-4") for error in self._errors()):
-                    raise
-                self._unknown.add(query)
+        if query in self._unknown:
+            return None
+        with suppress(Silence):
+            return self._link.ask([query], min(_PROBE_S, self._link.timeout_s))
+        self._skip_stale_replies()
+        # -400 to -499 are about the silence itself, so the query was known and merely slow.
+        if all(error.startswith("-4") for error in self._errors()):
+            return self._ask(query)
+        self._unknown.add(query)
         return None
 
     def _command(self, command: str) -> None:

@@ -1,6 +1,7 @@
 """Lines of text to and from a VISA resource, with PyVISA's many failures turned into `Fault`."""
 
 import os
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -10,6 +11,8 @@ from risctl.drivers.port import Trace
 from risctl.errors import DeviceError, InputError
 
 _LONGEST_REPLY_BYTES = 16 << 20
+_FIRST_PIECE_BYTES = 64
+_SLOWEST_SOCKET_BYTES_PER_S = 100e3
 
 
 class VisaLink:
@@ -51,7 +54,7 @@ class VisaLink:
         with self._faults():
             self._allow(timeout_s)
             try:
-                line: bytes = self._session.read_bytes(_LONGEST_REPLY_BYTES, break_on_termchar=True)
+                line = self._socket_line(timeout_s) if self._is_socket else self._up_to_line_end()
             except pyvisa.VisaIOError as error:
                 if error.error_code != pyvisa.constants.StatusCode.error_timeout:
                     raise
@@ -59,7 +62,7 @@ class VisaLink:
         self._trace("<", line)
         # Other buses mark the end of a message themselves.
         if self._is_socket and not line.endswith(b"\n"):
-            raise Fault(f"broke off its answer to `{query}`")
+            raise Fault(f"did not finish its answer to `{query}`")
         return line.decode("latin-1").strip()
 
     def clear(self) -> None:
@@ -74,6 +77,20 @@ class VisaLink:
         if session is not None:
             with suppress(Fault), self._faults():
                 session.close()
+
+    def _up_to_line_end(self, most_bytes: int = _LONGEST_REPLY_BYTES) -> bytes:
+        return bytes(self._session.read_bytes(most_bytes, break_on_termchar=True))
+
+    def _socket_line(self, timeout_s: float) -> bytes:
+        """In growing pieces, since PyVISA-py never times out while bytes keep coming."""
+        deadline, line = time.monotonic() + timeout_s, self._up_to_line_end(_FIRST_PIECE_BYTES)
+        while (
+            not line.endswith(b"\n")
+            and len(line) < _LONGEST_REPLY_BYTES
+            and time.monotonic() < deadline + len(line) / _SLOWEST_SOCKET_BYTES_PER_S
+        ):
+            line += self._up_to_line_end(max(len(line), _FIRST_PIECE_BYTES))
+        return line
 
     def _allow(self, timeout_s: float) -> None:
         if self._session is None:
