@@ -71,6 +71,43 @@ def test_a_nanovna_waits_for_a_carriage_return():
     assert b"exceeds" in respond(b"scan 1000000 2000000 402 7\r")
 
 
+def test_a_nanovna_gives_one_scan_in_binary_and_as_lists():
+    respond = simulator("nanovna").connect()
+
+    def ask(command):
+        return respond(command + b"\r").removeprefix(command + b"\r\n").removesuffix(b"ch> ")
+
+    binary = ask(b"scan 2300000000 2500000000 3 135")
+    assert binary[:4] == bytes([135, 0, 3, 0])
+    points = np.frombuffer(binary[4:], "<u4,<c8,<c8")
+    assert points["f0"].tolist() == [2.3e9, 2.4e9, 2.5e9]
+    assert ask(b"frequencies").split() == [b"2300000000", b"2400000000", b"2500000000"]
+    for command, field in ((b"data 0", "f1"), (b"data 1", "f2")):
+        listed = np.array(ask(command).split(), float).view(complex)
+        assert listed == pytest.approx(points[field], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("model", "line"),
+    [
+        ("pna", "SENS1:SWE:GRO:COUN 3;:SENS1:SWE:MODE GRO"),
+        ("cmt", "SENS1:AVER ON;AVER:COUN 3;:TRIG:SOUR BUS;AVER ON;SING"),
+    ],
+)
+def test_one_trigger_can_take_a_whole_average(talk, model, line):
+    instrument = simulator(model)
+    assert talk(instrument)(f"{line};*OPC?") == "1"
+    assert instrument.bench.readings == 3
+
+
+def test_an_ena_gives_formatted_data_in_pairs(talk):
+    say = talk(simulator("ena"))
+    say("INIT1:CONT 0;:INIT1;*WAI")
+    raw, shown = (np.array(say(f"CALC1:DATA:{x}DAT?").split(","), float) for x in "SF")
+    assert shown[::2] == pytest.approx(20 * np.log10(np.abs(raw.view(complex))))
+    assert not shown[1::2].any()
+
+
 def test_long_forms_units_and_compound_lines(talk):
     say = talk(simulator("pna"))
     say(":sense:Frequency:STARt 2.3GHz;stop 2500 MHZ;:SWE:POIN 11")

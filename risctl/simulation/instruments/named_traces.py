@@ -58,20 +58,23 @@ class SimulatedPna(_NamedTraces):
         self._defaults |= {"start": 10e6, "stop": 67e9}
         sources = Choice("IMMediate", "EXTernal", "MANual")
         self._setting("TRIGger[:SEQuence]:SOURce", "source", sources, "IMM")
-        self._setting("[SENSe1:]SWEep:MODE", "mode", Choice("HOLD", "CONTinuous", "SINGle"), "CONT")
+        modes = Choice("HOLD", "CONTinuous", "SINGle", "GROups")
+        self._setting("[SENSe1:]SWEep:MODE", "mode", modes, "CONT")
+        self._setting("[SENSe1:]SWEep:GROups:COUNt", "groups", Real(1, 999, whole=True), 1)
         self._on("INITiate:CONTinuous", self._continuous)
         self._on("INITiate:CONTinuous?", lambda _: Switch().show(self.settings["mode"] == "CONT"))
         self._on("INITiate1[:IMMediate]", lambda _: self._initiate())
         self._on(f"{_TRACE}[:DEFine]:EXTended", self._new_trace)
         self._on(f"{_TRACE}:CATalog[:EXTended]?", self._catalog)
-        for header in ("[SENSe1:]X?", "CALCulate1[:MEASure1]:X?"):
-            self._on(header, lambda _: self._formatted(self._frequencies_hz()))
+        for header in ("[SENSe1:]X?", "CALCulate1[:MEASure#]:X?"):
+            self._on(header, lambda *_: self._formatted(self._frequencies_hz()))
 
     def _set(self, name: str, value: Any) -> None:
-        single = (name, value) == ("mode", "SING")
-        super()._set(name, "HOLD" if single else value)
-        if single and self.settings["source"] == "IMM":
-            self._sweep()
+        triggers = name == "mode" and value in ("SING", "GRO")
+        super()._set(name, "HOLD" if triggers else value)
+        if triggers and self.settings["source"] == "IMM":
+            for _ in range(self.settings["groups"] if value == "GRO" else 1):
+                self._sweep()
 
     def _continuous(self, text: str) -> None:
         self._set("mode", "CONT" if Switch().parse(text) else "HOLD")

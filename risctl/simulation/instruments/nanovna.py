@@ -1,6 +1,7 @@
 """A simulated NanoVNA-H: its text shell."""
 
 import re
+import struct
 from collections import deque
 
 import numpy as np
@@ -16,11 +17,13 @@ _BAND_HZ = (600, 2_700_000_000)
 _MOST_POINTS = 101
 _LONGEST_LINE = 64
 _HEARD_KEPT = 10_000
-_SCAN = re.compile(r"scan ([0-9]+) ([0-9]+) ([0-9]+) ([0-9]+)")
+_SCAN = re.compile(r"scan ([0-9]+) ([0-9]+)(?: ([0-9]+))?(?: ([0-9]+))?")
+_FREQUENCY, _S11, _S21, _BINARY = 1, 2, 4, 128
+_LISTINGS = {"frequencies": _FREQUENCY, "data": _S11, "data 0": _S11, "data 1": _S21}
 
 
 class SimulatedNanoVna:
-    """It takes `version`, `pause`, `resume`, and `scan` with its masks for text."""
+    """`data` and `frequencies` list the latest scan, since it does not sweep by itself."""
 
     def __init__(self, bench: SimulatedBench, faults: Faults) -> None:
         self.bench = bench
@@ -30,6 +33,7 @@ class SimulatedNanoVna:
 
     def reset(self) -> None:
         self.settings = {"paused": False}
+        self._points: list[tuple[int, complex, complex]] = []
 
     def connect(self) -> Responder:
         unfinished, deliver = b"", self.faults.connection(self.reset)
@@ -60,11 +64,16 @@ class SimulatedNanoVna:
             return b""
         if word == "version":
             return f"{SIMULATED_SERIAL}\r\n".encode()
+        if word == "info":
+            return b"Board: NanoVNA-H\r\n"
+        if command in _LISTINGS:
+            return self._as_text(_LISTINGS[command])
         if word != "scan":
             return f"{word}?\r\n".encode("latin-1")
         if (match := _SCAN.fullmatch(command)) is None:
             return b"usage: scan {start(Hz)} {stop(Hz)} [points] [outmask]\r\n"
-        return self._scan(*map(int, match.groups()))
+        start, stop, points, mask = match.groups()
+        return self._scan(int(start), int(stop), int(points or _MOST_POINTS), int(mask or 0))
 
     def _scan(self, start_hz: int, stop_hz: int, points: int, mask: int) -> bytes:
         if not _BAND_HZ[0] <= start_hz <= stop_hz <= _BAND_HZ[1]:
@@ -74,10 +83,25 @@ class SimulatedNanoVna:
         self.settings["paused"] = True
         frequencies_hz = np.linspace(start_hz, stop_hz, points).round()
         reflected, through = self.bench.sweep(frequencies_hz, [(1, 1), (2, 1)])
-        columns = {
-            1: [f"{hz:.0f} " for hz in frequencies_hz],
-            2: [f"{s.real:.9f} {s.imag:.9f} " for s in reflected],
-            4: [f"{s.real:.9f} {s.imag:.9f} " for s in through],
-        }
-        rows = zip(*(column for bit, column in columns.items() if mask & bit), strict=True)
-        return Reading("".join("".join(row) + "\r\n" for row in rows).encode())
+        self._points = list(zip(map(int, frequencies_hz), reflected, through, strict=True))
+        return self._as_binary(mask) if mask & _BINARY else self._as_text(mask)
+
+    def _rows(self, mask: int) -> list[list[float]]:
+        return [
+            [hz] * bool(mask & _FREQUENCY)
+            + [s11.real, s11.imag] * bool(mask & _S11)
+            + [s21.real, s21.imag] * bool(mask & _S21)
+            for hz, s11, s21 in self._points
+        ]
+
+    def _as_text(self, mask: int) -> Reading:
+        lines = (
+            "".join(f"{value} " if isinstance(value, int) else f"{value:.9f} " for value in row)
+            for row in self._rows(mask)
+        )
+        return Reading("".join(f"{line}\r\n" for line in lines if line).encode())
+
+    def _as_binary(self, mask: int) -> Reading:
+        layout = "<" + "I" * bool(mask & _FREQUENCY) + "ff" * (mask & (_S11 | _S21)).bit_count()
+        header = struct.pack("<HH", mask & 0xFFFF, len(self._points))
+        return Reading(header + b"".join(struct.pack(layout, *row) for row in self._rows(mask)))

@@ -29,7 +29,12 @@ class _NumberedTraces(SimulatedVna):
         self._on(f"{trace}#:SELect", lambda number, _: self._set("selected", self._valid(number)))
         self._on("SERVice:CHANnel1:TRACe:ACTive?", lambda _: str(self.settings["selected"]))
         self._on("CALCulate1[:SELected]:DATA:SDATa?", lambda _: self._selected_data("SDAT"))
+        self._on("CALCulate1[:SELected]:DATA:FDATa?", lambda _: self._levels())
         self._on("SENSe1:FREQuency:DATA?", lambda _: self._formatted(self._frequencies_hz()))
+
+    def _levels(self) -> bytes:
+        """Each point has a second value, which is zero in the dB format."""
+        return self._formatted(self._selected_db().astype(complex).view(float))
 
     def _valid(self, number: int) -> int:
         if not 1 <= number <= len(self.settings["traces"]):
@@ -93,3 +98,13 @@ class SimulatedCopperMountain(_NumberedTraces):
     band_hz = (3e5, 18e9)
     point_range = (2, 200_001)
     ports = 2
+
+    def _define(self) -> None:
+        super()._define()
+        self._setting("TRIGger[:SEQuence]:AVERage", "whole_average", Switch(), False)
+
+    def _trigger(self) -> None:
+        super()._trigger()
+        if self.settings["whole_average"] and self.settings["averaging"]:
+            for _ in range(self.settings["averages"] - 1):
+                self._sweep()

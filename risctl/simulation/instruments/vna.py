@@ -129,10 +129,12 @@ class SimulatedVna(SimulatedScpi):
             self._start(self._result, self._sweep_s())
 
     def _selected_data(self, form: str) -> bytes:
-        trace = self._trace(self.settings["selected"])
         if short_form(form, "SDATa", "FDATa") == "SDAT":
-            return self._formatted(trace.view(float))
-        return self._formatted(20 * np.log10(np.maximum(np.abs(trace), 1e-20)))
+            return self._formatted(self._trace(self.settings["selected"]).view(float))
+        return self._formatted(self._selected_db())
+
+    def _selected_db(self) -> Floats:
+        return 20 * np.log10(np.maximum(np.abs(self._trace(self.settings["selected"])), 1e-20))
 
     def _width_bytes(self) -> int | None:
         """Of a binary number. None for text."""
