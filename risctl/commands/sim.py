@@ -17,7 +17,7 @@ _KEYS = {
     "stuck": ("COUNT", "Elements that ignore their bias."),
     "byte_faults": ("P", "Chance that a byte on the board's link is damaged."),
     "resets": ("P", "Chance that the board restarts during a request."),
-    "unplugs": ("P", "Chance that the cable comes out during a request."),
+    "unplugs": ("P", "Chance that the cable comes out in a request, for up to a second."),
     "boot_noise": ("P", "Chance that junk precedes the board's reply."),
     "vna": ("MODEL", "pna, ena, znb, zva, cmt, librevna or nanovna.  [default: pna]"),
     "power_meter": ("MODEL", "keysight, nrp or analyser.  [default: keysight]"),
@@ -92,3 +92,4 @@ def command(
         click.echo(f"Simulating {lab.hardware.elements} elements. Ctrl-C stops it.", err=True)
         while True:
             time.sleep(1)
+            lab.cable.plugged_in = True  # After --unplugs, nobody else can put it back.

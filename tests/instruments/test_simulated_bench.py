@@ -237,6 +237,13 @@ def test_sim_serves_a_coupled_bench_to_other_processes(spawn):
         assert dmm.read_volts() == pytest.approx(8, abs=0.06)
 
 
+def test_sim_puts_a_pulled_cable_back(spawn):
+    # With this seed the cable comes out in the first request, and then not for a while.
+    process = spawn("sim", "--json", "--elements", 4, "--unplugs", 0.05, "--seed", 43)
+    with risctl.connect(json.loads(process.stdout.readline())["socket"]) as board:
+        assert board.push_volts([5.0] * 4).verified
+
+
 def options_from(*words):
     given = []
 
