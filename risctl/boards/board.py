@@ -14,7 +14,7 @@ from risctl.boards.attachment import open_port
 from risctl.boards.delivered import delivered_rates
 from risctl.boards.results import BoardStatus, PushResult
 from risctl.drivers.port import Port, Trace
-from risctl.errors import DeviceError, InputError, warn
+from risctl.errors import InputError, warn
 from risctl.planning.plan import Plan
 from risctl.simulation.lab import SimulatedLab
 from risctl.simulation.panel import SimulatedPanel
@@ -33,8 +33,8 @@ class Board(ABC):
     A pattern has one value an element: flat in reading order, or rows by columns as seen from
     the front. `place` names an element in an error message.
 
-    `lab` is the simulator behind `sim://`. `truth` is the hidden truth of any simulated board,
-    for reports only. On a real board both are None.
+    `lab` is the simulator behind `sim://`. `truth` is the hidden truth of any of risctl's
+    simulated boards, for reports only. On every other board both are None.
     """
 
     hardware: Hardware
@@ -154,10 +154,8 @@ class Board(ABC):
             return None
         try:
             description = SimulationDescription.model_validate_json(text)
-        except ValueError as error:
-            raise DeviceError(
-                f"The simulator on {self.device} is of a later risctl. Upgrade this one."
-            ) from error
+        except ValueError:  # Someone else's simulator, or a later one: drive it as a real board.
+            return None
         return SimulatedPanel(description.hardware, description.setup)
 
     def _fit(self, plan: Plan) -> None:

@@ -1,6 +1,7 @@
 """The host side of the risctl protocol, in channels and DAC codes."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -100,12 +101,13 @@ class BoardDriver:
         if not self.identity.features & messages.Feature.SIMULATED:
             return None
         text = b""
-        while len(text) < _MAX_DESCRIPTION_BYTES and (
-            block := self._link.request(
-                Opcode.DESCRIBE_SIMULATION, messages.DESCRIBE_REQUEST.pack(len(text))
-            )
-        ):
-            text += block
+        with suppress(RefusedError):  # Someone else's simulator need not tell.
+            while len(text) < _MAX_DESCRIPTION_BYTES and (
+                block := self._link.request(
+                    Opcode.DESCRIBE_SIMULATION, messages.DESCRIBE_REQUEST.pack(len(text))
+                )
+            ):
+                text += block
         return text
 
     def _require_allowed(self, codes: Ints) -> None:

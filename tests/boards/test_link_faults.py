@@ -265,3 +265,15 @@ def test_trace_shows_the_frames_on_standard_error(run):
         ("<", Opcode.SAFE | REPLY),
     ]
     assert result.stdout.startswith("{")
+
+
+@pytest.mark.parametrize("description", [None, b'{"mine": 1}'])
+def test_someone_elses_simulator_is_driven_as_a_real_board(plug, description):
+    device = SimulatedBoard(Hardware(), SimulationSetup())
+    device._description = description
+    if description is None:
+        del device._handlers[Opcode.DESCRIBE_SIMULATION]
+    with risctl.connect(plug(SimulatedCable(device, SimulationSetup()))) as board:
+        board.push_codes(CODES)
+        assert board.truth is None
+    assert device.codes.tolist() == CODES.tolist()
