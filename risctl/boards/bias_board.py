@@ -30,6 +30,8 @@ from risctl.surface.states import (
 class BiasBoard(Board):
     """Every bias is checked against the hardware's limits here, and the board's in the driver."""
 
+    _driver: BoardDriver
+
     def __init__(
         self,
         device: str,

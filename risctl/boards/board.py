@@ -13,6 +13,8 @@ from risctl.boards import patterns
 from risctl.boards.attachment import open_port
 from risctl.boards.delivered import delivered_rates
 from risctl.boards.results import BoardStatus, PushResult
+from risctl.drivers.board_driver import BoardDriver
+from risctl.drivers.open_source_ris import OpenSourceRisDriver
 from risctl.drivers.port import Port, Trace
 from risctl.errors import InputError, warn
 from risctl.planning.plan import Plan
@@ -41,6 +43,7 @@ class Board(ABC):
     calibration: Calibrated | None = None
     lab: SimulatedLab | None
     truth: SimulatedPanel | None
+    _driver: BoardDriver | OpenSourceRisDriver
 
     def __init__(self, device: str, hardware: Hardware, given: bool, trace: Trace | None) -> None:
         """Hardware that the user has not `given` yields to the board's size, and to a plan's."""
@@ -53,8 +56,10 @@ class Board(ABC):
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, *details: object) -> None:
         self.close()
+        if kind is KeyboardInterrupt and self._driver.in_doubt:
+            warn("A push was cut short. The board's state is unknown: `risctl status` reads it.")
 
     def close(self) -> None:
         """Release the port. The pattern stays on the board."""

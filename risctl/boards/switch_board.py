@@ -20,6 +20,8 @@ from risctl.surface.states import StateTable
 class SwitchBoard(Board):
     """State 0 is off and state 1 is on. Whatever needs volts is refused."""
 
+    _driver: OpenSourceRisDriver
+
     def __init__(self, device: str, hardware: Hardware, trace: Trace | None) -> None:
         # Naming the driver alone must not override the wiring that a plan was made with.
         super().__init__(device, hardware, hardware != Hardware(driver=hardware.driver), trace)

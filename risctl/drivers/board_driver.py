@@ -19,9 +19,13 @@ _MAX_DESCRIPTION_BYTES = 1 << 22
 
 
 class BoardDriver:
-    """A method that returns has proof, from the board, of the codes now latched."""
+    """A method that returns has proof, from the board, of the codes now latched.
+
+    `in_doubt` is true from a request to latch until the board has proved or refused it.
+    """
 
     def __init__(self, link: Link) -> None:
+        self.in_doubt = False
         self._link = link
         self._name = link.port.name
         reply = link.request(Opcode.IDENTIFY, reply_bytes=messages.IDENTITY.size)
@@ -146,14 +150,17 @@ class BoardDriver:
                     f"The board on {self._name} latched other codes than were sent. Run `risctl "
                     "safe` and check its firmware."
                 )
+        self.in_doubt = False
 
     def _request_latch(self, opcode: Opcode, request: bytes, resend: Callable[[], None]) -> bytes:
         for attempt in range(1 + _RESENDS):
             if attempt:
                 resend()
+            was_in_doubt, self.in_doubt = self.in_doubt, True
             try:
                 return self._link.request(opcode, request, messages.PATTERN_CRC.size)
             except RefusedError as refusal:
+                self.in_doubt = was_in_doubt
                 # A mismatch asks for the data, and is the one refusal that sending can mend.
                 if refusal.status != Status.PATTERN_MISMATCH:
                     raise

@@ -33,10 +33,14 @@ _SIMULATION = re.compile(rb"#SIM ([0-9A-F]{8}) (.*)$")
 
 
 class OpenSourceRisDriver:
-    """Channels are in the panel's own order: reading order, as seen from the front."""
+    """Channels are in the panel's own order: reading order, as seen from the front.
+
+    `in_doubt` is true from the sending of a pattern until it has been read back.
+    """
 
     def __init__(self, port: Port) -> None:
         self.retries = 0
+        self.in_doubt = False
         self._port = port
         self._in_step = False
         self._heard_bytes = 0
@@ -53,12 +57,14 @@ class OpenSourceRisDriver:
         if states.shape != (ELEMENTS,) or ((states != 0) & (states != 1)).any():
             raise ValueError(f"a pattern is {ELEMENTS} zeros and ones")
         digits = np.packbits(states.astype(np.uint8)).tobytes().hex().upper().encode()
+        self.in_doubt = True
         with unknown_state_on_failure():
             for _ in range(ATTEMPTS):
                 self._ask(b"!0x" + digits, _OK)
                 # Damage on the way back could undo damage on the way out, so a link that has
                 # shown a fault must give the same answer twice.
                 if self._holds(digits) and (not self.retries or self._holds(digits)):
+                    self.in_doubt = False
                     return
                 self.retries += 1
             raise DeviceError(

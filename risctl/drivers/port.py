@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple, Protocol
+from urllib.parse import urlsplit
 
 import serial
 
@@ -80,6 +81,7 @@ class SerialPort:
     def __init__(self, name: str, baud: int, *, dtr: bool = False, rts: bool = False) -> None:
         self.name = name
         try:
+            _require_host_and_port(name)
             self._serial = serial.serial_for_url(
                 name, baud, exclusive=True, write_timeout=WRITE_TIMEOUT_S, do_not_open=True
             )
@@ -157,6 +159,14 @@ def list_ports() -> list[PortInfo]:
         )
         for port in sorted(comports())
     ]
+
+
+def _require_host_and_port(name: str) -> None:
+    """pyserial takes a malformed address for a failed connection, and garbles the reason."""
+    if name.lower().startswith(("socket://", "rfc2217://")):
+        address = urlsplit(name)
+        if not (address.hostname and address.port):
+            raise ValueError("it needs a host and a port")
 
 
 def _diagnose(error: Exception) -> str:

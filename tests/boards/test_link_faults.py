@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -277,3 +278,27 @@ def test_someone_elses_simulator_is_driven_as_a_real_board(plug, description):
         board.push_codes(CODES)
         assert board.truth is None
     assert device.codes.tolist() == CODES.tolist()
+
+
+@pytest.mark.parametrize("address", ["socket://127.0.0.1", "socket://127.0.0.1:x", "rfc2217://"])
+def test_a_malformed_url_is_bad_input(run, address):
+    assert "socket://HOST:PORT" in run("status", "--device", address, status=2).stderr
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("pushes_again", [False, True])
+def test_ctrl_c_in_a_push_says_that_the_state_is_unknown(
+    monkeypatch, recwarn, driver, pushes_again
+):
+    def interrupt(timeout_s):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    with suppress(KeyboardInterrupt), risctl.connect(driver=driver) as board:
+        monkeypatch.setattr(board.lab.cable, "read", interrupt)
+        try:
+            board.safe()
+        finally:
+            if pushes_again:
+                board.safe()
+    assert any("state is unknown" in str(each.message) for each in recwarn) != pushes_again
