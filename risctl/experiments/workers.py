@@ -100,7 +100,7 @@ def cluster_workers(address: str) -> Iterator[Mapper]:
             f"No Dask scheduler answered at {address} within {CONNECT_TIMEOUT_S} s. Check the "
             "address, and that `dask scheduler` runs there."
         ) from None
-    with _quiet("distributed.client"), client:
+    with _quiet_dask(), client:
         try:
             if not (threads := sum(client.nthreads().values())):
                 warn(f"The scheduler at {address} has no workers yet. Waiting for one.")
@@ -109,7 +109,8 @@ def cluster_workers(address: str) -> Iterator[Mapper]:
         except RisctlError:
             raise
         except Exception as error:  # Dask reports a lost scheduler or worker in many types.
-            cause = "the connection was lost" if isinstance(error, CancelledError) else error
+            lost = isinstance(error, CancelledError | OSError)
+            cause = "the connection was lost" if lost else error
             raise RisctlError(
                 f"The cluster at {address} failed: {str(cause)[:300]}. Check that its scheduler "
                 f"runs, and that it and every worker have risctl installed. {RESUME_HINT}"
@@ -117,14 +118,17 @@ def cluster_workers(address: str) -> Iterator[Mapper]:
 
 
 @contextmanager
-def _quiet(logger_name: str) -> Iterator[None]:
-    """Dask logs a traceback for each failure that is reported here in a sentence."""
-    logger = logging.getLogger(logger_name)
-    was_disabled, logger.disabled = logger.disabled, True
+def _quiet_dask() -> Iterator[None]:
+    """Dask logs tracebacks for each failure that is reported here in a sentence."""
+    names = ("distributed", "distributed.client", "tornado.application")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         yield
     finally:
-        logger.disabled = was_disabled
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _on_cluster(
