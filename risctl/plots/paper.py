@@ -34,10 +34,10 @@ def plot_topology(path: PathLike) -> None:
         axes.scatter(*np.transpose(points), s=55, color=colour, marker=marker, label=label)
         for number, point in enumerate(points if prefix else ()):
             axes.annotate(f"{prefix} {number}", point, (7, -3), textcoords="offset points")
-    axes.set(xlabel="x (m)", ylabel="y (m)", title="Fig. 2: topology", aspect="equal")
-    axes.margins(0.12, 0.06)
+    axes.set(xlabel="x (m)", ylabel="y (m)", title="Fig. 2: topology")
+    axes.set_aspect("equal", adjustable="datalim")
     axes.grid(alpha=0.3)
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    axes.legend(loc="upper left", fontsize="small")
     add_caption(figure, "Numbered from 0, as in risctl's output. The paper numbers from 1.")
     save_figure(figure, path)
 
@@ -63,6 +63,7 @@ def plot_convergence(result: SweepResult, path: PathLike, title: str) -> None:
     axes.set(xlabel="Iteration (logarithmic beyond 2)", xlim=(0, last), title=title)
     axes.set_ylabel(OBJECTIVE_LABELS[result.study.objective])
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="center right")
+    axes.set_ylim(bottom=0)
+    axes.legend(fontsize="small", loc="lower right", ncols=2)
     add_caption(figure, describe(result))
     save_figure(figure, path)

@@ -104,6 +104,7 @@ def _draw_panel(above: Axes, below: Axes, result: SweepResult, schemes: Sequence
         below.plot(x[order], shares[order], **style)
     # Labels are given outright, or one that starts with _ would be hidden. $ would start maths.
     labels = [textwrap.fill(scheme, 45).replace("$", r"\$") for scheme in schemes]
+    above.margins(y=0.14)  # Room for the legend.
     above.legend(curves, labels, fontsize="small")
     below.set(xlabel=_AXIS_LABELS.get(study.parameter, study.parameter), ylim=(-0.1, 1.1))
     below.yaxis.set_major_formatter(PercentFormatter(1))
