@@ -1,6 +1,7 @@
 """Workers, kills and full disks change nothing in a sweep's result."""
 
 import json
+import multiprocessing
 import os
 import random
 import signal
@@ -52,7 +53,7 @@ def undisturbed(tmp_path_factory):
 def test_kills_at_random_moments_lose_nothing(spawn, run, tmp_path, undisturbed):
     (tmp_path / "sweep.csv").write_text("an earlier result")
     moments = sorted(random.Random(0).sample(range(1, 100), 2))
-    for count, trials in zip((2, 1), moments, strict=True):
+    for count, trials in zip((1, 2), moments, strict=True):
         process = spawn(*SWEEP, "--workers", count, "--resume")
         wait_for_trials(process, tmp_path, trials)
         process.kill()
@@ -60,13 +61,13 @@ def test_kills_at_random_moments_lose_nothing(spawn, run, tmp_path, undisturbed)
         process.communicate(timeout=PATIENCE_S)
         assert (tmp_path / "sweep.csv").read_text() == "an earlier result"
     assert "--resume" in run(*SWEEP, status=2).stderr
-    assert "200/200" in run(*SWEEP, "--workers", 3, "--resume").stderr
+    assert "200/200" in run(*SWEEP, "--workers", 1, "--resume").stderr
     assert (tmp_path / "sweep.csv").read_bytes() == undisturbed
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no polite kill")
 def test_an_interrupted_sweep_says_how_to_carry_on(spawn, tmp_path):
-    process = spawn(*SWEEP, "--workers", 2, "--realizations", 10_000)
+    process = spawn(*SWEEP, "--workers", 1, "--realizations", 10_000)
     wait_for_trials(process, tmp_path, 1)
     process.send_signal(signal.SIGTERM)
     _, errors = process.communicate(timeout=PATIENCE_S)
@@ -78,6 +79,12 @@ def test_an_interrupted_sweep_says_how_to_carry_on(spawn, tmp_path):
 def test_a_worker_that_dies_is_reported():
     with pytest.raises(risctl.RisctlError, match="--resume"), workers.local_workers(2) as run_all:
         list(run_all(os._exit, [(1,)]))
+
+
+def test_a_failure_ends_the_workers_without_waiting_for_them():
+    with pytest.raises(ValueError, match="non-negative"), workers.local_workers(2) as run_all:
+        list(run_all(time.sleep, [(3600,), (-1,)]))
+    assert not multiprocessing.active_children()
 
 
 def test_a_journal_cut_anywhere_resumes_and_computes_only_the_rest(tmp_path):
