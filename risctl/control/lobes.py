@@ -65,8 +65,8 @@ def other_lobes(
         at = np.array([antenna.u]), np.array([antenna.v])
         return float(abs(field(hardware, sent, *at, main.distance_m)[0])) + 1e-300
 
-    def near(first: Antenna, u: float, v: float) -> bool:
-        return bool(np.hypot(*(np.array([first.u - u, first.v - v]) / widths)) < 0.6)
+    def near(first: Antenna, u: float, v: float, within: float = 0.6) -> bool:
+        return bool(np.hypot(*(np.array([first.u - u, first.v - v]) / widths)) < within)
 
     top = size_at(main, weights)
     # The grid can miss the top of a lobe by about 1 dB.
@@ -80,7 +80,7 @@ def other_lobes(
             continue
         anyway = size_at(peak, unquantized) / size_at(main, unquantized)
         kind: Kind = "quantization"
-        if near(peak, -source.u, -source.v):
+        if near(peak, -source.u, -source.v, within=0.3):
             kind = "specular"
         elif anyway > _HALF_POWER * min(size / top, 1):
             kind = "grating" if anyway > _HALF_POWER else "side"
