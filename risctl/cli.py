@@ -1,9 +1,13 @@
 """The `risctl` entry point: finds the commands, and turns errors into exit statuses."""
 
+import _thread
 import gc
 import importlib
+import io
 import pkgutil
 import signal
+import sys
+import threading
 import warnings
 from typing import Any
 
@@ -42,6 +46,11 @@ class _Commands(click.Group):
             except KeyboardInterrupt:
                 click.echo("Interrupted.", err=True)
                 ctx.exit(INTERRUPTED)
+            except BrokenPipeError:
+                raise  # Click ends quietly, as the reader of a pipe expects.
+            except OSError as error:
+                click.echo(f"Error: {error}.", err=True)
+                ctx.exit(RisctlError.exit_status)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -57,7 +66,18 @@ def cli() -> None:
     """
 
 
+def _interrupt_again(unraisable: Any) -> None:
+    """Python drops an exception in a callback, as from the compiler. Ctrl-C must not be lost."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(0.001, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
+    sys.unraisablehook = _interrupt_again
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A polite kill then unwinds as Ctrl-C does, which restores boards and instruments.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Collecting garbage while libraries load, and again at exit, is a fifth of a short run.

@@ -32,3 +32,14 @@ class RisctlWarning(UserWarning):
 def warn(message: str) -> None:
     """Tell the user without printing: the command line shows these on standard error."""
     warnings.warn(message, RisctlWarning, stacklevel=3)
+
+
+def require_type(
+    name: str, value: object, kind: type, *, optional: bool = False, loader: str | None = None
+) -> None:
+    """The likeliest slip in a script is a path in place of what it holds."""
+    if not (isinstance(value, kind) or (optional and value is None)):
+        raise InputError(
+            f"{name} must be a risctl.{kind.__name__}, not {type(value).__name__}. To read a "
+            f"file, use risctl.{loader or f'load_{name}'}."
+        )

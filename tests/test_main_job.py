@@ -90,6 +90,28 @@ def test_bad_input_exits_2_and_sends_nothing(run, ris_sim, arguments):
     assert ris_sim.cable.bytes_written == 0
 
 
+def test_a_result_never_replaces_an_input(run, tmp_path):
+    np.savez(tmp_path / "room.npz", **random_hops(0))
+    run("optimize", "--out", "./room.npz", "--channels", "room.npz", status=2)
+    run("optimize", "--channels", "room.npz", "--out", "plan.json")
+    run("optimize", "--channels", "room.npz", "--start", "plan.json", "--out", "plan.json")
+
+
+def test_an_interrupt_that_python_would_drop_still_ends_the_command():
+    code = """
+import time, risctl.cli, risctl.commands.power
+class Callback:
+    def __del__(self): raise KeyboardInterrupt
+def work(**_):
+    Callback()
+    for _ in range(999): time.sleep(0.01)
+risctl.commands.power.command.callback = work
+risctl.cli.main()
+"""
+    result = subprocess.run([sys.executable, "-c", code, "power"], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (130, "Interrupted.\n")
+
+
 def test_help_loads_no_slow_library():
     code = (
         "import sys; from risctl.cli import cli; cli(['--help'], standalone_mode=False)\n"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +20,23 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
-FILE = click.Path(dir_okay=False, path_type=Path)
+_OUTPUTS = {"out", "plot"}
+# A run may replace the earlier result that it starts from.
+_REPLACEABLE = {"start_file", "references"}
+
+
+class _File(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Refuses to write a result over an input, or over another result."""
+        path = Path(str(super().convert(value, param, ctx)))
+        if param and ctx and param.name not in _REPLACEABLE:
+            other = ctx.meta.setdefault(__name__, {}).setdefault(os.path.realpath(path), param)
+            if other is not param and _OUTPUTS & {param.name, other.name}:
+                self.fail(f"{path} is also {other.get_error_hint(ctx)}. Name another file.")
+        return path
+
+
+FILE = _File(dir_okay=False)
 
 
 def _writable(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:

@@ -56,6 +56,8 @@ def show_plan(plan: Plan, pushed: PushResult | None) -> None:
         click.echo(
             f"Expected:   {plan.expected_spectral_efficiency:.2f} bps/Hz under the stated errors"
         )
+    if plan.stopped == "time budget":
+        click.echo("Stopped:    by the time budget, with the best plan so far")
     if plan.upper_bound is not None:
         click.echo(f"Bound:      no plan can exceed {plan.upper_bound:.2f} bps/Hz")
     click.echo(f"Efficiency: {plan.energy_efficiency:.2f} bps/Hz/W at {plan.total_power_w:.2f} W")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from risctl.commands import _options as options
-from risctl.commands._output import announcing_compilation
+from risctl.commands._output import announcing_compilation, show_warning
 from risctl.commands._reports import report
 
 _ERROR = click.FloatRange(0, 2)
@@ -105,6 +105,10 @@ def command(
     """
     import risctl
 
+    if scenario_file and scenario_file.suffix.lower() in (".npz", ".mat"):
+        raise click.UsageError(f"Give a channel file as --channels {scenario_file}.")
+    if target.device != "sim://" and not push:
+        show_warning(f"Without --push, nothing is sent to {target.device}.")
     scenario = risctl.load_scenario(scenario_file) if scenario_file else risctl.Scenario()
     scenario = scenario.replace(seed=seed, elements=elements)
     if channels_file is None:
@@ -140,8 +144,10 @@ def command(
                 pushed = board.push(plan)
     finally:
         # The plan is worth seeing even if it could not be pushed.
-        report(plan, pushed, as_json)
-        if plot:
-            from risctl.plots.plan import plot_plan
+        try:
+            report(plan, pushed, as_json)
+        finally:
+            if plot:
+                from risctl.plots.plan import plot_plan
 
-            plot_plan(plan, pushed.delivered if pushed else None, plot)
+                plot_plan(plan, pushed.delivered if pushed else None, plot)

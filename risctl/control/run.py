@@ -14,7 +14,7 @@ from risctl.errors import InputError, RisctlError, warn
 from risctl.files.atomic import PathLike
 from risctl.files.journal import Journal
 from risctl.files.settings import Settings
-from risctl.network.channels import MAX_GAIN
+from risctl.network.shapes import MAX_GAIN
 
 Progress = Callable[[int, int], None]
 

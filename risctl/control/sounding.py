@@ -18,8 +18,9 @@ from risctl.control.focusing import Estimate, even_estimate, focused_estimate
 from risctl.control.network import Network
 from risctl.errors import InputError, warn
 from risctl.files.atomic import PathLike
-from risctl.network.channels import MAX_GAIN, Channels
+from risctl.network.channels import Channels
 from risctl.network.scenario import Scenario
+from risctl.network.shapes import MAX_GAIN
 
 # The fit's time grows with the cube of this, and its memory with the square.
 MOST_PATTERNS = 8192

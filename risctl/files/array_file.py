@@ -69,6 +69,16 @@ def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
             np.savez(stream, **arrays)
 
 
+def _wanted(held: list[str], names: Collection[str]) -> list[str]:
+    present = [name for name in names if name in held]
+    if not present:
+        raise _Refused(
+            f"it holds {', '.join(repr(name[:30]) for name in held[:8]) or 'nothing'}, and none of "
+            f"{', '.join(list(names)[:8])}. Save each as an array of just that name, in no struct."
+        )
+    return present
+
+
 def _require_readable(headers: Iterable[_Header]) -> None:
     total = 0
     for name, shape, numeric in headers:
@@ -85,7 +95,9 @@ def _require_readable(headers: Iterable[_Header]) -> None:
 def _read_npz(stream: io.BytesIO, names: Collection[str]) -> Arrays:
     npy = np.lib.format
     with zipfile.ZipFile(stream) as archive:
-        present = [name for name in names if f"{name}.npy" in archive.namelist()]
+        present = _wanted(
+            [each[:-4] for each in archive.namelist() if each.endswith(".npy")], names
+        )
 
         def header(name: str) -> _Header:
             with archive.open(f"{name}.npy") as member:
@@ -108,12 +120,14 @@ def _read_mat(stream: io.BytesIO, names: Collection[str]) -> Arrays:
 
     from risctl.files.mat_layout import variables
 
-    found = [each for each in variables(stream.getvalue()) if each.name in names]
+    held = list(variables(stream.getvalue()))
+    present = _wanted([each.name for each in held], names)
+    found = [each for each in held if each.name in present]
     _require_readable((each.name, each.shape, each.numeric) for each in found)
     for variable in found:
         variable.require_sound()
-    content = loadmat(stream, variable_names=[each.name for each in found])
-    return {each.name: np.asarray(content[each.name]) for each in found}
+    content = loadmat(stream, variable_names=present)
+    return {name: np.asarray(content[name]) for name in present}
 
 
 def _read_hdf5(stream: io.BytesIO, names: Collection[str]) -> Arrays:
@@ -140,6 +154,6 @@ def _read_hdf5(stream: io.BytesIO, names: Collection[str]) -> Arrays:
             stored = np.asarray(item[()]).T  # MATLAB stores column by column.
             return stored["real"] + 1j * stored["imag"] if stored.dtype.names else stored
 
-        present = [name for name in content if name in names]
+        present = _wanted(list(content), names)
         _require_readable(map(header, present))
         return {name: values(content[name]) for name in present}

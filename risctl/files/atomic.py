@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -21,6 +22,8 @@ def require_writable(path: PathLike) -> None:
         raise InputError(f"{target}: the folder {target.parent} does not exist. Create it first.")
     if target.exists() and not target.is_file():
         raise InputError(f"{target} is not a regular file. Name a file to write.")
+    if target.exists() and not target.stat().st_mode & stat.S_IWUSR:
+        raise InputError(f"{target} is read-only. Choose another name, or make it writable.")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"{target}: the folder {target.parent} is not writable. Choose another.")
 

@@ -45,7 +45,9 @@ def require_kind(path: PathLike, content: Any, kind: str, newest_version: int) -
     found = content.get("format") if isinstance(content, dict) else None
     if found != f"risctl-{kind}":
         other = f", but a {found[:40]} file" if isinstance(found, str) else ""
-        raise InputError(f"{path} is not a risctl {kind} file{other}. Check the path.")
+        raise InputError(
+            f"{path} is not a risctl {kind} file{other}. Give a file that --out wrote."
+        )
     require_known_version(path, content.get("format_version"), newest_version)
 
 

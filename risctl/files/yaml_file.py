@@ -39,7 +39,7 @@ def read_settings(path: PathLike, model: type[_Model]) -> _Model:
             f"{path}, line {mark.line + 1 if mark else 1}: {error.problem}. Check the brackets "
             "and indent with spaces, not tabs."
         ) from None
-    data = {} if root is None else walker.value(root, ())
+    data = (root and walker.value(root, ())) or {}
     # A section may have all its keys commented out, but a blank limit must not become the default.
     for keys in walker.blank:
         if keys not in {key[:-1] for key in keys_of(model)}:
@@ -52,10 +52,13 @@ def read_settings(path: PathLike, model: type[_Model]) -> _Model:
 
 def _require_shallow(path: PathLike, text: str) -> None:
     """The composer recurses, so the depth is checked on the event stream first."""
-    depth = 0
+    depth = documents = 0
     for event in yaml.parse(text, Loader=_LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
+        documents += isinstance(event, yaml.DocumentStartEvent)
+        if documents > 1:
+            raise InputError(f"{path} holds two documents. Remove the `---` between them.")
         if depth > MAX_DEPTH:
             raise InputError(f"{path} nests deeper than {MAX_DEPTH} levels. Check its brackets.")
 

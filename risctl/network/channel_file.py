@@ -7,25 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from risctl.errors import InputError
+from risctl.errors import InputError, warn
 from risctl.files.array_file import Arrays, read_arrays, write_arrays
 from risctl.files.atomic import PathLike
 from risctl.files.document import require_known_version
-from risctl.network.channels import MAX_GAIN, Channels, Paths, path_count
+from risctl.network.channels import Channels, Paths, path_count
 from risctl.network.fading import MAX_COEFFICIENTS
+from risctl.network.shapes import DIRECT, HOPS, shaped
 from risctl.version import __version__
 
 FORMAT_VERSION = 1
 
-_DIRECT = {"tx_rx": "N", "cu_bs": "K", "tx_bs": "N", "cu_rx": "NK"}
-_HOPS = {"tx_ris": "NM", "cu_ris": "KM", "ris_rx": "NM", "ris_bs": "M"}
-_CASCADED = {f"{name}_cascaded": f"{axes}M" for name, axes in _DIRECT.items()}
-_ERRORS = {f"{name}_error": axes for name, axes in _DIRECT.items()}
+_CASCADED = {f"{name}_cascaded": f"{axes}M" for name, axes in DIRECT.items()}
+_ERRORS = {f"{name}_error": axes for name, axes in DIRECT.items()}
 
 
 def load_channels(path: PathLike) -> Channels:
     """Read a `.npz` or `.mat` channel file."""
-    arrays = read_arrays(path, [*_DIRECT, *_HOPS, *_CASCADED, *_ERRORS, "format_version"])
+    arrays = read_arrays(path, [*DIRECT, *HOPS, *_CASCADED, *_ERRORS, "format_version"])
     if "format_version" in arrays:
         version = arrays["format_version"]
         require_known_version(path, version.item() if version.size == 1 else None, FORMAT_VERSION)
@@ -44,7 +43,7 @@ def load_channels(path: PathLike) -> Channels:
     if not sizes["M"]:
         raise InputError(
             f"{path} has no surface channels: ris_bs is missing or empty. A channel file holds "
-            f"{', '.join(_DIRECT | _HOPS)}."
+            f"{', '.join(DIRECT | HOPS)}."
         )
 
     def take(group: Mapping[str, str]) -> Arrays:
@@ -53,10 +52,13 @@ def load_channels(path: PathLike) -> Channels:
     def stack(group: Mapping[str, str]) -> NDArray[Any]:
         return Paths(*take(group).values()).stacked()
 
+    direct = stack(DIRECT)
+    if len(direct) and not direct.imag.any() and (direct.real < -1).all():
+        warn(f"The direct gains of {path} look like decibels. They are read as linear amplitudes.")
     if not is_cascaded:
-        return Channels.from_hops(**take(_DIRECT | _HOPS))
+        return Channels.from_hops(**take(DIRECT | HOPS))
     error = np.abs(stack(_ERRORS)) if "cu_bs_error" in arrays else None
-    return Channels(sizes["N"], sizes["K"], stack(_DIRECT), stack(_CASCADED), error)
+    return Channels(sizes["N"], sizes["K"], direct, stack(_CASCADED), error)
 
 
 def save_channels(
@@ -68,7 +70,7 @@ def save_channels(
         "risctl_version": __version__,
         "inputs": json.dumps(dict(inputs or {})),
     }
-    parts = ((_DIRECT, channels.direct), (_CASCADED, channels.cascaded), (_ERRORS, channels.error))
+    parts = ((DIRECT, channels.direct), (_CASCADED, channels.cascaded), (_ERRORS, channels.error))
     for names, values in parts:
         if values is not None:
             arrays |= zip(names, channels.split(values), strict=True)
@@ -78,30 +80,11 @@ def save_channels(
 def _shaped(
     path: PathLike, arrays: Arrays, name: str, axes: str, sizes: Mapping[str, int]
 ) -> NDArray[Any]:
-    shape = tuple(sizes[axis] for axis in axes)
-    if name not in arrays:
-        # Only a file with no sign of a D2D link may leave out the links' arrays.
-        optional = "N" in axes and not any(
-            np.size(arrays.get(key, ())) for key in ("tx_bs", "tx_ris")
-        )
-        if optional and 0 in shape:
-            return np.zeros(shape, complex)
+    # Only a file with no sign of a D2D link may leave out the links' arrays.
+    no_links = not any(np.size(arrays.get(key, ())) for key in ("tx_rx", "tx_bs", "tx_ris"))
+    if name not in arrays and not ("N" in axes and no_links):
         raise InputError(f"{path} has no array {name!r}. Add it, with shape ({', '.join(axes)}).")
-    values = arrays[name]
-    # MATLAB adds and drops axes of length 1, and gives every empty array the shape (0, 0).
-    fits = values.squeeze().shape == tuple(size for size in shape if size != 1)
-    if not (fits or (values.size == 0 and 0 in shape)):
-        remedy = "Transpose it" if values.shape == shape[::-1] else "Correct its shape"
-        raise InputError(
-            f"{path}: {name} has shape {values.shape}, but ({', '.join(axes)}) is {shape} by the "
-            f"other arrays. {remedy}."
-        )
-    with np.errstate(all="ignore"):
-        values = values.reshape(shape).astype(complex)
-        bad = np.argwhere(~(np.abs(values) < np.sqrt(MAX_GAIN)))
-    if len(bad):
-        raise InputError(
-            f"{path}: {name}{bad[0].tolist()} is {values[tuple(bad[0])]:.3g}. Give finite, linear "
-            "amplitude gains."
-        )
-    return values
+    try:
+        return shaped(name, arrays.get(name, np.zeros(0)), axes, sizes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from risctl.arrays import Complexes, Floats
 from risctl.errors import InputError
-
-# Far above any real or normalized channel, and far below where its square would overflow.
-MAX_GAIN = 1e12
+from risctl.network.shapes import DIRECT, HOPS, MAX_GAIN, shaped
 
 
 class Paths(NamedTuple):
@@ -66,21 +64,26 @@ class Channels:
     def from_hops(
         cls,
         *,
-        tx_rx: Complexes,
-        cu_bs: Complexes,
-        tx_bs: Complexes,
-        cu_rx: Complexes,
-        tx_ris: Complexes,
-        cu_ris: Complexes,
-        ris_rx: Complexes,
-        ris_bs: Complexes,
+        tx_rx: ArrayLike,
+        cu_bs: ArrayLike,
+        tx_bs: ArrayLike,
+        cu_rx: ArrayLike,
+        tx_ris: ArrayLike,
+        cu_ris: ArrayLike,
+        ris_rx: ArrayLike,
+        ris_bs: ArrayLike,
     ) -> Self:
         """Build from the separate hops of a channel file. Nothing is conjugated."""
-        direct = Paths(tx_rx, cu_bs, tx_bs, cu_rx)
+        given = list(map(np.asarray, (tx_rx, cu_bs, tx_bs, cu_rx, tx_ris, cu_ris, ris_rx, ris_bs)))
+        sizes = {"N": given[0].size, "K": given[1].size, "M": given[-1].size}
+        *direct, tx_ris, cu_ris, ris_rx, ris_bs = (
+            shaped(name, values, axes, sizes)
+            for (name, axes), values in zip((DIRECT | HOPS).items(), given, strict=True)
+        )
         cascaded = Paths(
             ris_rx * tx_ris, ris_bs * cu_ris, ris_bs * tx_ris, ris_rx[:, None] * cu_ris[None]
         )
-        return cls(len(tx_rx), len(cu_bs), direct.stacked(), cascaded.stacked())
+        return cls(sizes["N"], sizes["K"], Paths(*direct).stacked(), cascaded.stacked())
 
     @property
     def elements(self) -> int:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from risctl.arrays import Complexes, Floats
-from risctl.errors import InputError
+from risctl.errors import InputError, require_type
 from risctl.network.channels import Channels, path_count
 from risctl.network.scenario import Scenario
 from risctl.surface.hardware import Hardware
@@ -43,7 +43,7 @@ def place(scenario: Scenario) -> Positions:
     users, links = scenario.user_count, scenario.link_count
     if scenario.placement == "fixed":
         return Positions(
-            np.reshape(scenario.cu_positions_m[:users], (-1, 2)).astype(float),
+            np.reshape(scenario.user_positions_m[:users], (-1, 2)).astype(float),
             np.reshape(scenario.tx_positions_m[:links], (-1, 2)).astype(float),
             np.reshape(scenario.rx_positions_m[:links], (-1, 2)).astype(float),
         )
@@ -71,6 +71,8 @@ def draw_channels(
     hardware: Hardware | None = None,
 ) -> Channels:
     """One realization of `scenario` (default: the paper's). The arguments override it."""
+    require_type("scenario", scenario, Scenario, optional=True)
+    require_type("hardware", hardware, Hardware, optional=True)
     scenario = (scenario or Scenario()).replace(seed=seed, elements=elements)
     hardware = (hardware or Hardware()).resized(scenario.elements)
     if path_count(scenario.link_count, scenario.user_count) * hardware.elements > MAX_COEFFICIENTS:

@@ -1,8 +1,9 @@
 """A scenario: where everyone stands, how signals fade, and the limits. Defaults are the paper's."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sized
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from risctl.files.atomic import PathLike
 from risctl.files.quantities import ANY_CASE, Dbm, Decibels, Metres, Number, PowerRatio, Rate, Whole
@@ -13,7 +14,15 @@ from risctl.network.limits import Limits, watts_from_dbm
 MAX_USERS = 256
 
 _Coordinate = Annotated[Metres, Field(ge=-1e6, le=1e6)]
-_Point = tuple[_Coordinate, _Coordinate]
+
+
+def _two_values(value: Any) -> Any:
+    if not (isinstance(value, Sized) and len(value) == 2):
+        raise ValueError("a position is [x, y]")
+    return value
+
+
+_Point = Annotated[tuple[_Coordinate, _Coordinate], BeforeValidator(_two_values)]
 _Points = Annotated[tuple[_Point, ...], Field(max_length=MAX_USERS)]
 _Count = Annotated[Whole, Field(ge=0, le=MAX_USERS)]
 _Radius = Annotated[Metres, Field(gt=0, le=1e6)]
@@ -41,7 +50,7 @@ class Scenario(Settings):
     placement: Annotated[Literal["fixed", "random"], ANY_CASE] = "fixed"
     base_station_m: _Point = (0, 0)
     surface_m: _Point = (100, 0)
-    cu_positions_m: _Points = _PAPER_USERS
+    cu_positions_m: _Points | None = None
     tx_positions_m: _Points = ((97, 28), (44, 103))
     rx_positions_m: _Points = ((144, 52), (52, 154))
     cell_radius_m: _Radius = 250
@@ -67,9 +76,14 @@ class Scenario(Settings):
     circuit_power_dbm: _Power = 24
 
     @property
+    def user_positions_m(self) -> tuple[tuple[float, float], ...]:
+        """Those listed, or all that the paper uses."""
+        return _PAPER_USERS if self.cu_positions_m is None else self.cu_positions_m
+
+    @property
     def user_count(self) -> int:
         """K."""
-        listed = len(self.cu_positions_m) if self.cu_positions_m != _PAPER_USERS else 4
+        listed = 4 if self.cu_positions_m is None else len(self.cu_positions_m)
         return listed if self.cellular_users is None else self.cellular_users
 
     @property
@@ -77,12 +91,20 @@ class Scenario(Settings):
         """N."""
         return len(self.tx_positions_m) if self.d2d_links is None else self.d2d_links
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_flags(cls, data: Any) -> Any:
+        for key in ("bits", "surface", "objective", "solver"):
+            if isinstance(data, dict) and key in data:
+                raise SettingError(key, f"a scenario does not set this. Use the flag --{key}")
+        return data
+
     @model_validator(mode="after")
     def _everyone_has_a_position(self) -> Self:
         if len(self.tx_positions_m) != len(self.rx_positions_m):
             raise SettingError("rx_positions_m", "give one position for each of tx_positions_m")
         for key, count, listed in (
-            ("cellular_users", self.user_count, self.cu_positions_m),
+            ("cellular_users", self.user_count, self.user_positions_m),
             ("d2d_links", self.link_count, self.tx_positions_m),
         ):
             if self.placement == "fixed" and count > len(listed):

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Literal
 
 from risctl.arrays import Complexes
-from risctl.errors import InputError
+from risctl.errors import InputError, require_type
 from risctl.network.channels import Channels
 from risctl.network.rates import evaluate
 from risctl.network.scenario import Scenario
@@ -67,14 +67,19 @@ def optimize(
         reflection_error: The rms error of each reflection to allow for. Default: the
             calibration's own uncertainty, or none.
         channel_error: The relative rms error of each channel coefficient to allow for.
-        start: An earlier plan for the same network, which the fast solver refines.
+        start: An earlier plan for the same network, which the fast solver refines. It
+            searches afresh too if that leaves a link out, or at an effort above 1.
         effort: 1 to 100. The fast solver tries more pairings, starts and patterns.
         time_budget_s: The fast solver returns its best plan so far after about this long.
         max_iterations: The paper's solver stops after this many.
         seed: For random starts and random phases.
     """
-    if not isinstance(channels, Channels):
-        raise InputError("optimize takes Channels. Get them from load_channels or draw_channels.")
+    require_type("channels", channels, Channels)
+    require_type("scenario", scenario, Scenario, optional=True)
+    require_type("hardware", hardware, Hardware, optional=True)
+    require_type("start", start, Plan, optional=True, loader="load_plan")
+    if calibration is not None and not hasattr(calibration, "response"):
+        raise InputError("calibration must be a risctl.Calibration. Use risctl.load_calibration.")
     hardware = (hardware or _DEFAULT_HARDWARE).resized(channels.elements)
     response = response_of(hardware, calibration)
     scenario = (scenario or _DEFAULT_SCENARIO).with_limits(p_max_dbm, min_rate)
@@ -102,7 +107,7 @@ def optimize(
         problem = _problem(inputs)
         solution = _solve_on_lines(problem, inputs, _warm_start(start, channels))
         bare = partial(_without_surface, inputs)
-        return Plan(inputs, solution, bare, upper_bound(problem) if bound else None)
+        return Plan(inputs, solution, bare, _bound(problem, hardware) if bound else None)
 
     if bits != "best":
         return plan_with(hardware.default_bits if bits is None else bits)
@@ -132,6 +137,15 @@ def _problem(inputs: Inputs) -> Problem:
         error_power=inputs.error_power,
         seed=inputs.options.seed,
     )
+
+
+def _bound(problem: Problem, hardware: Hardware) -> float:
+    if not Lines.needed(hardware):
+        return upper_bound(problem)
+    if problem.table is None or len(problem.table) == 1:
+        return upper_bound(Lines(hardware).merge(problem))
+    # Elements of one line differ, so merging them would not be rigorous.
+    return upper_bound(replace(problem, table=problem.table * hardware.alive[:, None]))
 
 
 def _without_surface(inputs: Inputs) -> float:

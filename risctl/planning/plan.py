@@ -19,6 +19,8 @@ from risctl.surface.hardware import Hardware
 from risctl.surface.states import StateTable, ideal_phases, select
 
 _TOLERANCE = 1e-9
+# The length of a lossless cell's curve over 30 degrees.
+_LEAST_SWING = 0.52
 # A rate goes by the logarithm of the interference, so by its geometric mean. That of a Gaussian
 # error's power is this share of its variance.
 _TYPICAL_SHARE = float(np.exp(-np.euler_gamma))
@@ -83,6 +85,10 @@ class Plan:
         return self._inputs.channels
 
     @property
+    def scenario(self) -> Scenario:
+        return self._inputs.scenario
+
+    @property
     def hardware(self) -> Hardware:
         return self._inputs.hardware
 
@@ -131,12 +137,12 @@ class Plan:
 
     def rates_with(self, reflection: Complexes, channels: Channels | None = None) -> Rates:
         """What this pairing and these powers give under other reflections or channels."""
-        noise_w = self._inputs.scenario.limits.noise_w
+        noise_w = self.scenario.limits.noise_w
         return evaluate(channels or self.channels, reflection, self._solution.allocation, noise_w)
 
     def shortfalls_of(self, rates: Rates) -> list[str]:
         """A sentence for each limit that this plan would break at these rates."""
-        return violations(self._solution.allocation, rates, self._inputs.scenario.limits)
+        return violations(self._solution.allocation, rates, self.scenario.limits)
 
     @property
     def spectral_efficiency(self) -> float:
@@ -181,16 +187,21 @@ class Plan:
         return not self.violations
 
     def require_feasible(self) -> None:
-        if self.violations:
-            raise InfeasibleError(
-                f"Infeasible: {'; '.join(self.violations)}. Lower the minimum rate, or allow more "
-                "power or elements. Nothing was sent."
-            )
+        if not self.violations:
+            return
+        remedy = "Lower the minimum rate, or allow more power or elements"
+        if self.stopped == "time budget":
+            remedy = "The time budget ran out first, so allow more time"
+        elif any("short of its minimum" not in each for each in self.violations):
+            remedy = "Make the plan again"
+        raise InfeasibleError(
+            f"Infeasible: {'; '.join(self.violations)}. {remedy}. Nothing was sent."
+        )
 
     @property
     def links_left_out(self) -> tuple[int, ...]:
         """The D2D links that have a minimum rate and are not served."""
-        wanted = self._inputs.scenario.limits.min_rate_d2d > 0
+        wanted = self.scenario.limits.min_rate_d2d > 0
         return tuple(n for n, user in enumerate(self.pairing) if wanted and user is None)
 
     @property
@@ -199,12 +210,20 @@ class Plan:
         users = self.channels.users
         if sum(user is not None for user in self.pairing) == users:
             reason = "no cellular user is left to share with"
+        elif self.stopped == "time budget":
+            reason = "the time budget ran out first"
         elif self.links_left_out:
             reason = "no sharing was found that meets both minimum rates"
         else:
-            reason = "it has no minimum rate, and serving it would lower the objective"
+            reason = "it has no minimum rate, and no plan that serves it was found to do better"
         unserved = [n for n, user in enumerate(self.pairing) if user is None]
-        return (*(f"D2D {n} is not served: {reason}." for n in unserved), *self._solution.notes)
+        notes = [f"D2D {n} is not served: {reason}." for n in unserved]
+        if self.table and np.abs(np.diff(self.table.reflection)).sum(axis=1).max() < _LEAST_SWING:
+            notes.append(
+                f"The cell's states hardly differ at {self.hardware.frequency_hz / 1e9:g} GHz. "
+                "Describe your own cell in the hardware file, or calibrate it."
+            )
+        return (*notes, *self._solution.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """What `risctl optimize --json` prints."""

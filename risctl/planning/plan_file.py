@@ -79,7 +79,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
     gains = np.column_stack([channels.direct, channels.cascaded]).astype("<c16")
     inputs = {
         "options": plan.options.model_dump(),
-        "scenario": plan._inputs.scenario.model_dump(),
+        "scenario": plan.scenario.model_dump(),
         "hardware": plan.hardware.model_dump(),
         "table": table and _table_to_dict(table),
         "channels": {

@@ -17,7 +17,7 @@ _ITERATION_TICKS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 def plot_topology(path: PathLike) -> None:
     scenario = Scenario()
     at = place(scenario)
-    added = np.array(scenario.cu_positions_m[len(at.cu_m) :])
+    added = np.array(scenario.user_positions_m[len(at.cu_m) :])
     figure = new_figure(7, 5.8)
     axes = figure.subplots()
     for tx, rx in zip(at.tx_m, at.rx_m, strict=True):
@@ -31,7 +31,8 @@ def plot_topology(path: PathLike) -> None:
         ("D2D receivers", "RX", at.rx_m, "C2", "v"),
     )
     for label, prefix, points, colour, marker in groups:
-        axes.scatter(*np.transpose(points), s=55, color=colour, marker=marker, label=label)
+        x, y = np.transpose(points)
+        axes.scatter(x, y, s=55, color=colour, marker=marker, label=label)
         for number, point in enumerate(points if prefix else ()):
             axes.annotate(f"{prefix} {number}", point, (7, -3), textcoords="offset points")
     axes.set(xlabel="x (m)", ylabel="y (m)", title="Fig. 2: topology")

@@ -14,7 +14,10 @@ def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
     panel, bars = figure.subplots(1, 2, width_ratios=[3, 2])
     if plan.states is None:
         phases = np.angle(plan.reflection, deg=True)
-        image = draw_panel(panel, plan.hardware, phases, cmap="twilight", vmin=-180, vmax=180)
+        image = draw_panel(panel, plan.hardware, phases, cmap="hsv", vmin=-180, vmax=180)
+        image.set_alpha(
+            np.minimum(np.abs(plan.reflection), 1).reshape(-1, plan.hardware.panel.columns)
+        )
         figure.colorbar(image, label="Phase (degrees)", ticks=range(-180, 181, 90), shrink=0.8)
     else:
         count = 1 << plan.options.bits
@@ -23,7 +26,8 @@ def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
             panel, plan.hardware, plan.states, cmap=colours, vmin=-0.5, vmax=count - 0.5
         )
         figure.colorbar(image, label="State", ticks=range(0, count, max(count // 8, 1)), shrink=0.8)
-    panel.set_title("The panel, from the front")
+    pale = " (paler: weaker)" * (plan.options.surface == "ideal")
+    panel.set_title(f"The panel, from the front{pale}")
 
     names = [f"CU {k}" for k in range(plan.channels.users)]
     names += [f"D2D {n}" for n in range(plan.channels.links)]
@@ -34,8 +38,13 @@ def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
         bars.bar(
             centres, [*rates.cu, *rates.d2d], width, label=f"{label}: {rates.total:.1f} in all"
         )
-    bars.set_xticks(range(len(names)), names, rotation=90 if len(names) > 7 else 0)
+    limits = plan.scenario.limits
+    least = [limits.min_rate_cu] * plan.channels.users + [limits.min_rate_d2d] * plan.channels.links
+    centres = np.arange(len(names))
+    bars.hlines(least, centres - 0.45, centres + 0.45, colors="black", label="Minimum")
+    every = 1 + len(names) // 24
+    bars.set_xticks(centres[::every], names[::every], rotation=90 if len(names) > 7 else 0)
     bars.set(ylabel="Rate (bps/Hz)", title="Rates" if plan.feasible else "Rates (infeasible)")
-    bars.margins(y=0.25)
+    bars.margins(y=0.35)
     bars.legend(loc="upper right")
     save_figure(figure, path)

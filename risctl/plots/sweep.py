@@ -97,7 +97,8 @@ def _draw_panel(above: Axes, below: Axes, result: SweepResult, schemes: Sequence
         points = [summary for summary in result.summary if summary.scheme == scheme]
         means, half_widths = as_arrays([point.of(study.objective) for point in points])
         shares = np.array([point.infeasible_share for point in points])
-        style = style_of(position) | {"linestyle": "-" if numeric else ""}
+        style = style_of(position)
+        style["linestyle"] = "-" if numeric else ""
         curves.append(
             above.errorbar(x[order], means[order], half_widths[order], capsize=3, **style)
         )

@@ -3,12 +3,15 @@
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
+
+from risctl.errors import warn
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,19 +33,35 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """Numba would first import its whole compiler, which is half of a command's time."""
         rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
+        try:
             return self._load_overload(sig, target_context)
+        except Exception:  # A damaged cache is as good as none.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """A full disk costs only the cache."""
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    warn("The solver has nowhere to be cached, so each run compiles it. Set NUMBA_CACHE_DIR.")
 
 
 def kernel(function: _Function) -> _Function:
     if numba.config.DISABLE_JIT:
         return function
     compiled = numba.njit(fastmath=_FAST_MATH, error_model="numpy", nogil=True)(function)
-    with suppress(RuntimeError):  # Nowhere to cache: a read-only install and no home folder.
+    try:
         if numba.version_info.short <= _NEWEST_NUMBA_KNOWN:
             compiled._cache = _Cache(function)
         else:
             compiled.enable_caching()
+    except RuntimeError:
+        _warn_of_no_cache()
     return cast(_Function, compiled)
 
 

@@ -85,6 +85,7 @@ def test_the_cascaded_form_comes_back_whole(tmp_path, suffix, sizes):
     [
         (lambda hops: hops.pop("cu_ris"), "no array 'cu_ris'"),
         (lambda hops: hops.pop("tx_rx"), "no array 'tx_rx'"),
+        (lambda hops: hops.update({key.upper(): hops.pop(key) for key in [*hops]}), "holds.*CU_BS"),
         (lambda hops: hops.update(cu_ris=hops["cu_ris"].T), "cu_ris has shape.*Transpose"),
         (lambda hops: hops["tx_ris"].put(8, np.nan), r"tx_ris\[1, 2\] is nan"),
     ],
@@ -107,6 +108,20 @@ def test_what_is_not_numbers_is_refused_unread(path):
         save(path, random_hops(0) | {"tx_rx": odd})
         with pytest.raises(risctl.InputError, match="tx_rx is not a plain array"):
             risctl.load_channels(path)
+
+
+def test_arrays_given_directly_are_checked_as_a_files_are():
+    hops = random_hops(0)
+    with pytest.raises(risctl.InputError, match=r"cu_rx.*Transpose"):
+        risctl.Channels.from_hops(**hops | {"cu_rx": hops["cu_rx"].T})
+    as_lists = risctl.Channels.from_hops(**{key: values.tolist() for key, values in hops.items()})
+    np.testing.assert_equal(vars(as_lists), vars(risctl.Channels.from_hops(**hops)))
+
+
+def test_decibels_are_flagged(path):
+    save_npz(path, {key: 20 * np.log10(abs(values)) for key, values in random_hops(0).items()})
+    with pytest.warns(risctl.RisctlWarning, match="decibels"):
+        risctl.load_channels(path)
 
 
 def test_other_variables_in_a_workspace_are_ignored(path):

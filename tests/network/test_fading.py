@@ -36,3 +36,8 @@ def test_a_random_drop_is_uniform_in_the_cell_and_clustered():
     assert np.mean(radii < 125) == pytest.approx(0.25, abs=0.08)
     assert np.linalg.norm(at.tx_m - at.rx_m, axis=1).max() <= 120
     assert (place(scenario.replace(seed=1)).cu_m != at.cu_m).all()
+
+
+def test_every_listed_user_is_placed():
+    listed = risctl.Scenario().user_positions_m
+    assert len(place(risctl.Scenario(cu_positions_m=listed)).cu_m) == 10

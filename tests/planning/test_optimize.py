@@ -116,6 +116,26 @@ def test_a_warm_start_keeps_up_with_a_cold_one(objective):
     assert np.mean(shares) > 0.99
 
 
+def test_a_warm_start_takes_back_a_link_that_was_left_out():
+    channels = risctl.draw_channels()
+    start = risctl.optimize(channels, min_rate=20)
+    assert start.links_left_out
+    warm, cold = (risctl.optimize(channels, start=s).spectral_efficiency for s in (start, None))
+    assert warm >= cold
+
+
+@pytest.mark.parametrize("surface", ["cell", "continuous"])
+def test_dropping_the_minimum_rate_costs_no_rate(surface):
+    for channels in (risctl.draw_channels(seed=seed) for seed in range(12)):
+        free, bound = (risctl.optimize(channels, surface=surface, min_rate=r) for r in (0, 0.3))
+        assert free.spectral_efficiency > 0.99 * bound.spectral_efficiency
+
+
+def test_a_cell_that_cannot_steer_at_the_frequency_is_flagged():
+    plan = risctl.optimize(risctl.draw_channels(), hardware=risctl.Hardware(frequency_hz=5.8e9))
+    assert "hardly differ at 5.8 GHz" in plan.notes[-1]
+
+
 def test_a_start_from_another_network_is_refused():
     start = risctl.optimize(risctl.draw_channels(elements=20))
     with pytest.raises(risctl.InputError, match="same network"):
@@ -138,12 +158,13 @@ def test_dead_elements_and_shared_lines_are_planned_for():
     hardware = risctl.Hardware.parse({"panel": {"rows": 2, "columns": 5}, "wiring": wiring})
     hops = random_hops(2, 1, 1, 10)
     channels = risctl.Channels.from_hops(**hops)
-    plan = risctl.optimize(channels, hardware=hardware, surface="discrete")
+    plan = risctl.optimize(channels, hardware=hardware, surface="discrete", bound=True)
     lines = np.array(list(itertools.product([1, 1j, -1, -1j], repeat=5)))
     patterns = np.tile(lines, 2) * hardware.alive
     best = reference.best_pair_rate(reference.pair_gains(hops, 0, 0, patterns), 0.3).max()
     assert (plan.states[:5] == plan.states[5:]).all()
     assert plan.spectral_efficiency == pytest.approx(best)
+    assert best < plan.upper_bound < risctl.optimize(channels, bound=True).upper_bound
 
 
 def test_the_best_width_is_the_most_efficient_one():
@@ -173,6 +194,8 @@ def test_the_no_surface_baseline_is_the_optimum_of_the_direct_paths():
         {"min_rate": -1},
         {"p_max_dbm": float("nan")},
         {"effort": 0},
+        {"scenario": "scenario.yaml"},
+        {"calibration": "calibration.json"},
     ],
 )
 def test_a_bad_choice_is_named(choice):

@@ -1,4 +1,5 @@
 import itertools
+import os
 import subprocess
 import sys
 
@@ -58,7 +59,7 @@ def test_slopes_match_central_differences(min_rate):
     np.testing.assert_allclose(np.array(differences) / 2e-4, expected, rtol=1e-3, atol=1e-6)
 
 
-def test_only_the_first_compilation_announces_itself(tmp_path):
+def test_only_a_compilation_announces_itself_and_a_damaged_cache_is_mended(tmp_path):
     script = tmp_path / "toy.py"
     script.write_text(
         "from risctl.solver.compiled import kernel, on_first_compilation\n"
@@ -66,5 +67,12 @@ def test_only_the_first_compilation_announces_itself(tmp_path):
         "def twice(x): return 2 * x\n"
         "with on_first_compilation(lambda: print('compiling')): print(twice(2), twice(1.5))\n"
     )
-    runs = [subprocess.check_output([sys.executable, script], text=True) for _ in range(2)]
-    assert [run.split() for run in runs] == [["compiling", "4", "3.0"], ["4", "3.0"]]
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, script], text=True, env=environment).split()
+
+    assert run() == ["compiling", "4", "3.0"]
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    assert run() == ["compiling", "4", "3.0"]
+    assert run() == ["4", "3.0"]

@@ -82,6 +82,7 @@ class Smoothing(NamedTuple):
     fade: float  # interference is scaled by 1 / (1 + fade * scatter)
     stiffness: float  # of the penalty on a missed minimum rate
     reserve: float  # the log margin below which that penalty begins
+    least_need: float = 0.0  # minimum SINRs are raised to this
 
 
 @kernel
@@ -92,7 +93,8 @@ def smooth_value(z: Floats, forms: Forms, smoothing: Smoothing, slopes: Floats) 
     zero where the penalty is off.
     """
     floor, scatter, sharer = forms.floor, forms.scatter, forms.sharer
-    need_d2d, need_cu = forms.need_d2d, forms.need_cu
+    need_d2d = max(forms.need_d2d, smoothing.least_need)
+    need_cu = max(forms.need_cu, smoothing.least_need)
     total, root = 0.0, math.sqrt(smoothing.stiffness)
     for k in range(len(sharer)):
         user, at = z[2 * k] ** 2 + z[2 * k + 1] ** 2 + TINY, sharer[k]

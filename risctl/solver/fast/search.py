@@ -26,7 +26,10 @@ from risctl.solver.problem import Pairing, Problem, Solution
 from risctl.solver.single_link import strongest_phases, strongest_states
 from risctl.surface.states import ideal_phases, select
 
-_COARSE = Stage(0.3, Smoothing(fade=0.15, stiffness=5.0, reserve=0.1), 24, 0.03, 0.8)
+# A sender that the best powers all but silence would give the surface no reason to null it.
+_COARSE = Stage(
+    0.3, Smoothing(fade=0.15, stiffness=5.0, reserve=0.1, least_need=1.0), 24, 0.03, 0.8
+)
 _MIDDLE = Stage(0.15, Smoothing(fade=0.005, stiffness=20.0, reserve=0.08), 30, 0.01, 0.8)
 _FINE = Stage(0.0, Smoothing(fade=0.0005, stiffness=100.0, reserve=0.05), 45, 0.002, 0.8)
 # Asks for shallower nulls and more room above the minimum rates, which rounding can keep.
@@ -93,7 +96,7 @@ class _Search:
         if (channels.links, channels.users) == (0, 1):
             self._solve_single_link()
             return "optimal"
-        if start is not None and self._solve_warm(*start, effort):
+        if start is not None and self._solve_warm(*start) and effort == 1:
             return "converged"
         self._solve_cold(1)
         if self._branch(effort):
@@ -103,12 +106,13 @@ class _Search:
             self._solve_cold(min(1 << doubling, effort))
         return "converged"
 
-    def _solve_warm(self, reflection: Complexes, pairing: Pairing, effort: int) -> bool:
-        """Refine an earlier plan. False if that leaves out a user or link that it served."""
+    def _solve_warm(self, reflection: Complexes, pairing: Pairing) -> bool:
+        """Refine an earlier plan. False if a link is left out or a user falls short."""
         self._use(capped=self._problem.objective == "ee")
-        self._refine(reflection, pairing, _WARM_BEAM * effort)
-        served = sum(user is not None for user in pairing) * self._needs_links()
-        return self._score.met == 0 and self._score.served >= served
+        self._refine(reflection, pairing, _WARM_BEAM)
+        self._settle(_WARM_BEAM)
+        served = (_served(each) for each in (pairing, self.allocation.pairing))
+        return self._score.met == 0 and min(served) == self._most_links()
 
     def _solve_cold(self, effort: int) -> None:
         self._use(capped=False)
@@ -120,8 +124,8 @@ class _Search:
             self._use(capped=True)
             self._refine(self.pattern[0], self.allocation.pairing, _BEAM * effort)
 
-    def _needs_links(self) -> bool:
-        return self._problem.limits.min_rate_d2d > 0
+    def _most_links(self) -> int:
+        return min(int(self._allocator.rules.allowed.any(axis=1).sum()), self._network.users)
 
     def _use(self, capped: bool) -> None:
         """Plan at full power, or at about the powers that are efficient for the best plan."""
@@ -157,19 +161,22 @@ class _Search:
 
     def _try_sizes(self, effort: int) -> None:
         """Try to serve all links, then one more than proved possible, and then that many."""
-        network = self._network
-        most = min(int(network.rules.allowed.any(axis=1).sum()), network.users)
+        most = self._most_links()
         sizes: list[int] = []
         size: int | None = most
         while size is not None:
             sizes.append(size)
             self._contest(size, effort)
-            served = sum(user is not None for user in self.allocation.pairing)
+            served = _served(self.allocation.pairing)
             # A user in need may have to have the whole surface.
             worth_trying = (served + 1, served) if self._score.met == 0 else (0, served)
             size = next((s for s in worth_trying if s <= most and s not in sizes), None)
+        self._settle(_BEAM * effort)
+
+    def _settle(self, width: int) -> None:
+        """A pattern may suit another pairing better than its own. Then fit it to that one."""
         while self.allocation.pairing not in self._finished:
-            self._refine(self.pattern[0], self.allocation.pairing, _BEAM * effort)
+            self._refine(self.pattern[0], self.allocation.pairing, width)
 
     def _contest(self, size: int, effort: int) -> None:
         """Successive halving over pairings of `size` links and over starting phases."""
@@ -221,7 +228,8 @@ class _Search:
         found = []
         for pairing in itertools.islice(pairings, count):
             phases = np.exp(2j * np.pi * random.random(len(network.direct)))
-            smoothing = _COARSE.smoothing._replace(fade=10 ** random.uniform(-2, 0.5))
+            fade, least_need = 10 ** random.uniform([-2, -1.5], [0.5, 1])
+            smoothing = _COARSE.smoothing._replace(fade=fade, least_need=least_need)
             stage = _COARSE._replace(smoothing=smoothing)
             found.append(self._begin(pairing, network.prices_towards(phases), stage))
         return found
@@ -266,6 +274,10 @@ class _Search:
             if tree.exhausted:
                 return True
         return False
+
+
+def _served(pairing: Pairing) -> int:
+    return sum(user is not None for user in pairing)
 
 
 def _distinct(field: list[Candidate]) -> list[Candidate]:
