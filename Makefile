@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/risctl optimize --push
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

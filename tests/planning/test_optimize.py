@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import risctl
-from risctl.solver.fast import search
+from risctl.solver.fast import incumbent, search
 from tests import reference
 from tests.reference import FULL_W, random_hops
 
@@ -94,7 +94,7 @@ def test_effort_buys_rate_and_never_costs_any():
 
 def test_a_longer_time_budget_gives_no_less(monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr(search, "monotonic", lambda: next(ticks))
+    monkeypatch.setattr(incumbent, "monotonic", lambda: next(ticks))
     plans = [risctl.optimize(risctl.draw_channels(), time_budget_s=s) for s in (0, 4, 1000)]
     assert [plan.stopped for plan in plans] == ["time budget", "time budget", "converged"]
     assert all(plan.feasible for plan in plans)

@@ -47,7 +47,7 @@ def test_the_margin_is_where_the_needs_stop_being_met():
 def test_slopes_match_central_differences(min_rate):
     problem = Problem(risctl.draw_channels(), risctl.Scenario(min_rate=min_rate).limits)
     forms = ScaledNetwork(Allocator(problem)).forms((0, 3))[1]
-    smoothing, slopes = Smoothing(0.01, 20.0, 0.1), np.zeros((2, 10))
+    smoothing, slopes = Smoothing(0.01, 20.0, 0.1, zeal=0.5), np.zeros((2, 10))
     gains = 30 * np.random.default_rng(1).standard_normal(20)
     differences = [
         smooth_value(gains + step, forms, smoothing, slopes)

@@ -83,6 +83,7 @@ class Smoothing(NamedTuple):
     stiffness: float  # of the penalty on a missed minimum rate
     reserve: float  # the log margin below which that penalty begins
     least_need: float = 0.0  # minimum SINRs are raised to this
+    zeal: float = 0.0  # an extra price on the logarithm of all interference
 
 
 @kernel
@@ -111,7 +112,7 @@ def smooth_value(z: Floats, forms: Forms, smoothing: Smoothing, slopes: Floats) 
         at_rx = fade_rx * (z[2 * at + 4] ** 2 + z[2 * at + 5] ** 2) + floor[at + 2]
         rate, room = pair_terms(link, at_rx, user, at_bs, need_d2d, need_cu)
         cost, push = penalty(smoothing.reserve - room, smoothing.stiffness)
-        total += rate - cost
+        total += rate - cost - smoothing.zeal * math.log((1 + at_bs) * (1 + at_rx))
         # The best powers jump between cases, which differences follow at no extra code.
         for form, step, fade in (
             (k, _STEP * user, 1.0),
@@ -130,6 +131,8 @@ def smooth_value(z: Floats, forms: Forms, smoothing: Smoothing, slopes: Floats) 
             room_slope = fade * (moved_room - room) / step
             slopes[0, form] = fade * (moved_rate - rate) / step + push * room_slope
             slopes[1, form] = (push > 0) * root * room_slope
+        slopes[0, at + 1] -= smoothing.zeal * fade_bs / (1 + at_bs)
+        slopes[0, at + 2] -= smoothing.zeal * fade_rx / (1 + at_rx)
     return total
 
 
