@@ -16,7 +16,7 @@ from risctl.boards.results import BoardStatus, PushResult
 from risctl.drivers.board_driver import BoardDriver
 from risctl.drivers.open_source_ris import OpenSourceRisDriver
 from risctl.drivers.port import Port, Trace
-from risctl.errors import InputError, warn
+from risctl.errors import InputError, require_type, warn
 from risctl.planning.plan import Plan
 from risctl.simulation.lab import SimulatedLab
 from risctl.simulation.panel import SimulatedPanel
@@ -83,6 +83,7 @@ class Board(ABC):
 
     def push(self, plan: Plan) -> PushResult:
         """Send a feasible plan. With no hardware given to `connect`, the plan's is used."""
+        require_type("plan", plan, Plan)
         plan.require_feasible()
         if plan.options.baseline == "no-surface":
             raise InputError("A no-surface plan has no pattern to push. Nothing was sent.")

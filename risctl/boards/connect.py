@@ -4,6 +4,7 @@ from risctl.boards.bias_board import BiasBoard
 from risctl.boards.board import Board
 from risctl.boards.switch_board import SwitchBoard
 from risctl.drivers.port import Trace
+from risctl.errors import require_type
 from risctl.surface.hardware import Hardware, hardware_for
 from risctl.surface.response import Calibrated
 
@@ -25,6 +26,7 @@ def connect(
         driver: The board's protocol, `risctl` or `open-source-ris`. Default: the hardware's.
         trace: Called with ">" or "<" and the bytes sent or received.
     """
+    require_type("hardware", hardware, Hardware, optional=True)
     hardware = hardware_for(driver, hardware)
     if hardware is None or not hardware.one_bit:
         return BiasBoard(device, hardware, calibration, trace)
