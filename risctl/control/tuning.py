@@ -147,7 +147,9 @@ class _Meter:
     ) -> None:
         self.panel, self.budget = panel, budget
         self._read_dbm, self._record, self._progress = read_dbm, record, progress
-        self._used = 0
+        self._used, self._earlier = 0, panel.board.status()
+        # A resumed run cannot know that the board still holds what its first readings were of.
+        self._resumed = bool(record.entries)
 
     def read(self, setting: Ints | None) -> tuple[Ints, float]:
         """None reads the pattern that is on the board."""
@@ -172,9 +174,13 @@ class _Meter:
         return readings[-1][0], np.array([power for _, power in readings])
 
     def show_best(self, null: bool) -> None:
-        if tried := [entry for entry in self._record.entries if entry.states]:
-            best = (min if null else max)(tried, key=lambda entry: entry.power_dbm)
+        """Of all that were read, the pattern from before the run included."""
+        known = [entry for entry in self._record.entries if entry.states or not self._resumed]
+        best = (min if null else max)(known, key=lambda entry: entry.power_dbm, default=None)
+        if best is not None and best.states:
             self.panel.board.push_states(best.states, self.panel.table)
+        else:
+            self.panel.board.restore(self._earlier)
 
 
 def _search(

@@ -90,8 +90,17 @@ def test_a_run_that_stops_leaves_its_best_pattern(error, null):
         link = Link(board, noise=0)
         with pytest.raises(error):
             tune(board, failing_after(30, link.dbm, error), null=null)
-        sizes = np.abs(link.direct + np.array(link.shown[1:]) @ link.cascaded)
+        sizes = np.abs(link.direct + np.array(link.shown) @ link.cascaded)
         assert abs(link.true_gain()) == pytest.approx(sizes.min() if null else sizes.max())
+
+
+def test_a_run_that_stops_keeps_an_earlier_pattern_that_was_better():
+    with risctl.connect(hardware=hardware()) as board:
+        link = Link(board, noise=0)
+        tuned = tune(board, link.dbm).pushed.codes
+        with pytest.raises(KeyboardInterrupt):
+            tune(board, failing_after(20, link.dbm))
+        assert np.array_equal(board.status().codes, tuned)
 
 
 @pytest.mark.parametrize("method", ["model", "element-greedy"])
