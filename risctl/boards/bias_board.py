@@ -131,10 +131,12 @@ class BiasBoard(Board):
 
     def _push_plan(self, plan: Plan) -> PushResult:
         if plan.states is None:
+            self._flag_other_panel(self._response())
             return self.push_phases(np.angle(plan.reflection, deg=True))
         if plan.table is not None:
-            return self.push_states(plan.states, self._on_this_cell(plan.table, plan.hardware))
-        response = self._response()
+            self._flag_other_panel(table := self._on_this_cell(plan.table, plan.hardware))
+            return self.push_states(plan.states, table)
+        self._flag_other_panel(response := self._response())
         volts = volts_for_phases(self.hardware, response, ideal_phases(plan.options.bits))
         table = table_at(self.hardware, response, volts)
         result = self.push_states(plan.states, table)
@@ -145,6 +147,14 @@ class BiasBoard(Board):
             self._warn_once(
                 f"The calibration is of board {serial:08X}, but {self.device} is board "
                 f"{self.serial:08X}. Calibrate this board, or expect a lower rate."
+            )
+
+    def _flag_other_panel(self, curves: Response | StateTable) -> None:
+        """A calibration from files names no board, and is never of a simulated one."""
+        if self.simulated and curves.board_serial is None and curves.source.startswith("measured"):
+            self._warn_once(
+                "The calibration is not of this simulated panel, so the delivered rate says "
+                "nothing of yours."
             )
 
     def _on_this_cell(self, table: StateTable, planned_for: Hardware) -> StateTable:

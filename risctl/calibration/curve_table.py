@@ -15,10 +15,12 @@ MAX_ROWS = 10_000
 
 # Tried in this order, since "phase" is the least likely to stand in another column's title.
 _TITLES = {
-    "phase": r"phas|ang|arg|deg|\brad|°",
-    "magnitude": r"mag|amp|abs|db|\blin|gain|\|",
+    "phase": r"phas|(?<![a-z])(ang|arg)|deg|\brad|°",
+    "magnitude": r"(?<!i)mag|(?<!s)amp|abs|db|\blin|gain|\|",
     "volts": r"volt|bias|\bm?v\b|\bu\b",
 }
+# As in `bias_mV`, `biasmV` and `phaseRad`.
+_WORD_BREAK = re.compile(r"_|(?<=[a-z])(?=mV|[A-Z][a-z])")
 _LARGEST_LINEAR = 2.0
 
 
@@ -33,10 +35,11 @@ def calibration_from_csv(path: PathLike, frequency_hz: float) -> Calibration:
             f"{path} has {rows} rows of {width} values. Give 2 to {MAX_ROWS} rows of volts, "
             "magnitude and phase."
         )
-    titles = [title.lower().replace("_", " ") for title in table.header]
+    titles = [_WORD_BREAK.sub(" ", title).lower() for title in table.header]
     titles = titles if len(titles) == width else [""] * width
     at_volts, at_magnitude, at_phase = _columns(table, titles)
-    volts = table.values[:, at_volts] / (1000 if re.search(r"\bmv\b", titles[at_volts]) else 1)
+    in_millivolts = re.search(r"\bmv\b|milli", titles[at_volts])
+    volts = table.values[:, at_volts] / (1000 if in_millivolts else 1)
     _require(table, at_volts, (volts < 0) | (volts > 1000), "is no reverse bias from 0 to 1000 V")
     order = np.argsort(volts, kind="stable")
     repeated = np.isin(np.arange(rows), order[1:][np.diff(volts[order]) < 1e-9])

@@ -203,7 +203,7 @@ class Calibration:
         if count != hardware.elements:
             raise InputError(
                 f"The calibration is of {count} elements, but this job has {hardware.elements}. "
-                "Give the calibrated panel's hardware file, or channels of its size."
+                "Give the calibrated panel's hardware file, --elements, or channels of its size."
             )
         if (
             self.elements

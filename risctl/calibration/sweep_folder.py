@@ -1,6 +1,5 @@
 """A folder of Touchstone files, one a bias, as a calibration."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from risctl.arrays import Complexes
 from risctl.calibration import panel
 from risctl.calibration.result import Calibration, PanelSweep, References, at_frequency
+from risctl.calibration.sweep_names import SweepNames
 from risctl.errors import InputError, warn
 from risctl.files.atomic import PathLike
 from risctl.files.touchstone import SUFFIX, Touchstone, read_touchstone
@@ -16,13 +16,6 @@ MAX_FILES = 2000
 MAX_VALUES = 5_000_000
 
 _FEWEST_BIASES = 2
-
-_EMPTY = re.compile(r"(?<![a-z])(empty|background|no[-_ ]?(dut|ris|panel|plate|metal))")
-_METAL = re.compile(r"(?<![a-z])(metal|plate)")
-_NUMBER = r"(?P<minus>(?<![a-z\d])-)?(?P<number>\d+(?:[.,p]\d+)?|(?<![a-z\d])[.,]\d+)"
-_WITH_UNIT = re.compile(_NUMBER + r" ?(?P<milli>m)?v(?:olts?|dc)?(?P<decimals>\d+)?(?![a-z])")
-_BARE = re.compile(_NUMBER)
-_SPLIT_NUMBER = re.compile(r"(?<![a-z\d])\d{1,2}[-_]$")
 
 
 def calibration_from_touchstone(
@@ -89,26 +82,6 @@ def calibration_from_touchstone(
     )
 
 
-def volts_in_name(path: Path) -> float | None:
-    """The bias in a name such as `5`, `bias_2.5V`, `2,5V`, `2p5V`, `2V5` or `500mV`."""
-    stem = path.stem.lower()
-    found = list(_WITH_UNIT.finditer(stem)) or list(_BARE.finditer(stem))
-    if not found:
-        return None
-    parts = found[0].groupdict()
-    whole = parts["number"].isdigit()
-    if len(found) > 1 or (whole and _SPLIT_NUMBER.search(stem[: found[0].start()])):
-        raise InputError(f"{path}: the name could mean several biases. Name it as in 2.5V.s1p.")
-    number = re.sub("[,p]", ".", parts["number"])
-    volts = float(f"{number}.{parts.get('decimals') or 0}" if whole else number)
-    volts /= 1000 if parts.get("milli") else 1
-    if volts > 1000 or (parts["minus"] and volts):
-        raise InputError(
-            f"{path}: the name gives no reverse bias from 0 to 1000 V. Name it as in 2.5V.s1p."
-        )
-    return volts
-
-
 def _sort_files(
     folder: Path, given: dict[str, PathLike | None], notes: list[str]
 ) -> tuple[dict[float, Path], dict[str, Path]]:
@@ -118,17 +91,16 @@ def _sort_files(
     named = {role: path if path.exists() else folder / path for role, path in named.items()}
     taken = {path.resolve() for path in named.values()}
     by_volts: dict[float, Path] = {}
-    for path in _touchstone_files(folder):
-        if path.resolve() in taken:
-            continue
-        words = re.sub("(?<=[a-z])(?=[A-Z])", "_", path.stem).lower()
-        if role := ("empty" if _EMPTY.search(words) else "metal" if _METAL.search(words) else None):
+    paths = [path for path in _touchstone_files(folder) if path.resolve() not in taken]
+    names = SweepNames(paths)
+    for path in paths:
+        if role := names.role(path):
             if given[role] is None and named.setdefault(role, path) != path:
                 raise InputError(
                     f"{named[role]} and {path.name} could each be the {role} reference. Choose "
                     f"one with --{role}."
                 )
-        elif (volts := volts_in_name(path)) is None:
+        elif (volts := names.volts(path)) is None:
             notes.append(f"{path.name} was left out: its name gives no bias.")
         elif by_volts.setdefault(volts, path) != path:
             raise InputError(

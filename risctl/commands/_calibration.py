@@ -1,9 +1,8 @@
 """What `risctl calibrate` does on the bench, and how it shows a calibration."""
 
 import re
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,26 +16,33 @@ from risctl.calibration.result import Calibration, gigahertz
 from risctl.calibration.run import calibrate, usual_sweep
 from risctl.calibration.stored import load_calibration, save_calibration
 from risctl.calibration.summary import Summary, supported_bits, typical_error
+from risctl.commands import _loop as loop
 from risctl.commands._instruments import Instruments
 from risctl.commands._options import Target
-from risctl.commands._output import progress, show_json, show_table, show_warning
+from risctl.commands._output import show_json, show_table, show_warning
 from risctl.commands._reports import SIMULATED
 from risctl.drivers.instruments import Sweep
 from risctl.errors import DeviceError, InputError
 from risctl.surface.hardware import MAX_ELEMENTS, Hardware
 
 _MOST_STATES_LISTED = 16
+_NOBODY_ANSWERED = (
+    "Run from a terminal or, with no one at the bench, give an earlier calibration as --references."
+)
 
 
 def measure(
-    target: Target, instruments: Instruments, out: Path, given: dict[str, Any]
+    target: Target,
+    frequency_hz: float | None,
+    instruments: Instruments,
+    out: Path,
+    given: dict[str, Any],
 ) -> tuple[Calibration, Hardware]:
     references = given["references"] and load_calibration(given["references"])
     channels = _channels(given["dac_channels"])
-    journal = out.with_name(f"{out.name}.journal")
     with ExitStack() as stack:
-        stack.enter_context(_hinting_at_resume(journal))
-        board = stack.enter_context(target.connect())
+        stack.enter_context(loop.resumable(out))
+        board = stack.enter_context(loop.connected(target, frequency_hz))
         board.hardware.require_volts("Calibration")
         frequency_hz = board.hardware.frequency_hz
         sweep = _with_flags(usual_sweep(frequency_hz, references), instruments)
@@ -44,7 +50,7 @@ def measure(
         vna, dmm = stack.enter_context(instruments.open_vna(board)), None
         if instruments.dmm or given["dac_channels"]:
             dmm = stack.enter_context(instruments.open_dmm(board))
-        display = stack.enter_context(_Display())
+        display = stack.enter_context(loop.Display("Calibrating", _NOBODY_ANSWERED))
         calibration = calibrate(
             board,
             vna,
@@ -55,7 +61,7 @@ def measure(
             readings_per_element=given["readings_per_element"],
             dmm=dmm,
             dmm_channels=channels,
-            journal=journal,
+            journal=loop.journal_of(out),
             resume=given["resume"],
             ask=display.ask,
             progress=display.report,
@@ -66,11 +72,12 @@ def measure(
 def check(
     calibration: Calibration,
     target: Target,
+    frequency_hz: float | None,
     instruments: Instruments,
     gate_s: Gate | None,
     as_json: bool,
 ) -> None:
-    with target.connect() as board:
+    with loop.connected(target, frequency_hz) as board:
         board.hardware.require_volts("Calibration")
         sweep = _with_flags(usual_sweep(board.hardware.frequency_hz, calibration), instruments)
         with instruments.open_vna(board) as vna:
@@ -172,36 +179,6 @@ def _findings(summary: Summary) -> Iterator[tuple[str, str]]:
             f"gain errors up to {np.abs(dac.gain - 1).max():.2%}, offsets up to "
             f"{1e3 * np.abs(dac.offset_volts).max():.0f} mV",
         )
-
-
-class _Display(ExitStack):
-    """A progress bar that makes way for each prompt."""
-
-    _bar: Any = None
-
-    def report(self, done: int, total: int) -> None:
-        self._bar = self._bar or self.enter_context(progress("Calibrating"))
-        self._bar(done, total)
-
-    def ask(self, request: str) -> None:
-        self.close()
-        self._bar = None
-        click.echo(f"{request} Then press Enter.", err=True)
-        if not sys.stdin.readline():
-            raise InputError(
-                "Nobody answered. Run from a terminal or, with no one at the bench, give an "
-                "earlier calibration as --references."
-            )
-
-
-@contextmanager
-def _hinting_at_resume(journal: Path) -> Iterator[None]:
-    try:
-        yield
-    except (DeviceError, KeyboardInterrupt):
-        if (unfinished := Path(f"{journal}.unfinished")).exists():
-            click.echo(f"The readings are in {unfinished}. Add --resume to carry on.", err=True)
-        raise
 
 
 def _with_flags(sweep: Sweep, instruments: Instruments) -> Sweep:

@@ -1,10 +1,11 @@
-"""What steer, sound, tune and track share: their instruments, as plain readers."""
+"""What the commands that measure share: their prompts, and their instruments as readers."""
 
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ import click
 
 from risctl.commands._instruments import Instruments
 from risctl.commands._options import FILE, Command, Target, elements_option
+from risctl.commands._output import progress
 from risctl.errors import DeviceError, InputError
 
 if TYPE_CHECKING:
@@ -65,6 +67,26 @@ def resumable(out: Path) -> Iterator[None]:
         raise
 
 
+class Display(ExitStack):
+    """A progress bar that makes way for each prompt. `remedy` is for one that nobody answers."""
+
+    def __init__(self, title: str, remedy: str) -> None:
+        super().__init__()
+        self._title, self._remedy = title, remedy
+        self._bar: Callable[[int, int], None] | None = None
+
+    def report(self, done: int, total: int) -> None:
+        self._bar = self._bar or self.enter_context(progress(self._title))
+        self._bar(done, total)
+
+    def ask(self, request: str) -> None:
+        self.close()
+        self._bar = None
+        click.echo(f"{request} Then press Enter.", err=True)
+        if not sys.stdin.readline():
+            raise InputError(f"Nobody answered. {self._remedy}")
+
+
 def resized(target: Target, elements: int | None) -> Target:
     """The target with a panel of this many elements, if a number is given."""
     from risctl.simulation.setup import SimulationSetup, is_simulated
@@ -79,6 +101,28 @@ def resized(target: Target, elements: int | None) -> Target:
                 f"{target.device} has {stated} elements, not {elements}. Give one size."
             )
     return replace(target, hardware=(target.hardware or Hardware()).resized(elements))
+
+
+@contextmanager
+def connected(target: Target, frequency_hz: float | None = None) -> Iterator[Board]:
+    """The board, refused before any prompt or journal if it is not the size of its hardware."""
+    from risctl.simulation.setup import is_simulated
+    from risctl.surface.hardware import Hardware
+
+    # Hardware that is given keeps its size, and only sim:// needs a frequency beforehand.
+    if frequency_hz is not None and is_simulated(target.device):
+        hardware = target.hardware or Hardware()
+        target = replace(target, hardware=hardware.replace(frequency_hz=frequency_hz))
+    with target.connect() as board:
+        if frequency_hz is not None:
+            board.hardware = board.hardware.replace(frequency_hz=frequency_hz)
+        found, needed = len(board.status().codes), board.hardware.channels
+        if found < needed or (found > needed and not board.hardware.wiring.channels):
+            raise InputError(
+                f"The run needs {needed} channels, but the board on {board.device} has {found}. "
+                "Use this panel's hardware file and size. Nothing was sent."
+            )
+        yield board
 
 
 def with_simulated(target: Target, **keys: Any) -> Target:
@@ -128,12 +172,13 @@ def power_source(board: Board, instruments: Instruments) -> Iterator[PowerSource
         with instruments.open_vna(board) as vna:
             vna.configure(sweep := instruments.sweep(frequency_hz))
             inputs = _described(vna, instruments) | {"parameters": list(sweep.parameters)}
-            bench = _bench(board, vna)
+            bench = _bench(board, vna, instruments.vna)
             yield PowerSource(inputs, bench, lambda: decibels(abs(vna.read()[0, 0])))
     else:
         with instruments.open_power_meter(board) as meter:
             meter.configure(frequency_hz)
-            inputs, bench = _described(meter, instruments), _bench(board, meter)
+            inputs = _described(meter, instruments)
+            bench = _bench(board, meter, instruments.power_meter)
             yield PowerSource(inputs, bench, lambda: decibels(max(1e3 * meter.read_w(), 0) ** 0.5))
 
 
@@ -163,7 +208,7 @@ def gain_source(
         if board.lab and aimed is not target and seed is not None:
             _redraw(board, scenario, seed)
         with instruments.open_vna(board) as vna:
-            bench = _bench(board, vna)
+            bench = _bench(board, vna, instruments.vna)
             if bench and (one_at_a_time or not one_path):
                 scenario = _scenario_on(bench, scenario)
             parameters = None if one_at_a_time else _parameters(scenario, paths, instruments)
@@ -192,10 +237,15 @@ def _described(instrument: Instrument, instruments: Instruments) -> dict[str, An
     }
 
 
-def _bench(board: Board, instrument: Instrument) -> RemoteBench | None:
+def _bench(board: Board, instrument: Instrument, address: str | None) -> RemoteBench | None:
     from risctl.simulation.remote import bench_behind
 
     bench = bench_behind(instrument) if board.simulated else None
+    if bench and board.lab and address:
+        raise InputError(
+            f"{address} is on the bench of another simulator than {board.device}. Give that one's "
+            "board as --device."
+        )
     if bench:
         # A run that was killed may have left `risctl sim` otherwise.
         bench.set_scene("panel")

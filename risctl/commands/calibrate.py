@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
 
+from risctl.commands import _loop as loop
 from risctl.commands import _options as options
 from risctl.commands._instruments import Instruments, Quantity, instrument_options
 
 if TYPE_CHECKING:
     from risctl.calibration.result import Calibration
-    from risctl.surface.hardware import Hardware
 
 _ANYWHERE = {"frequency_hz", "hardware_file", "driver", "elements", "as_json"}
 _REPORT = {"bits", "plot"}
@@ -27,6 +27,15 @@ _TAKES = {
     "show": _REPORT,
     "check": _BENCH,
 }
+_LOWEST_HZ = 1e6
+
+
+def _radio_frequency(
+    context: click.Context, option: click.Parameter, hertz: float | None
+) -> float | None:
+    if hertz is not None and hertz < _LOWEST_HZ:
+        raise click.BadParameter(f"{hertz:g} Hz is below 1 MHz. Give its unit, as in 2.4GHz.")
+    return hertz
 
 
 @click.command("calibrate")
@@ -37,6 +46,7 @@ _TAKES = {
     "--frequency",
     "frequency_hz",
     type=Quantity("Hertz"),
+    callback=_radio_frequency,
     metavar="HZ",
     help="As in 11e9 or 11GHz.  [default: the hardware file's]",
 )
@@ -79,7 +89,7 @@ _TAKES = {
     metavar="LIST",
     help="Measure these with the DMM: all, or as in 0-15,32.  [default with --dmm: all]",
 )
-@click.option("--resume", is_flag=True, help="Carry on with an interrupted run of this command.")
+@loop.resume_option
 @click.option(
     "--touchstone",
     type=click.Path(path_type=Path),
@@ -118,9 +128,10 @@ def command(
     if target.hardware is not None:
         target.hardware.require_volts("Calibration")
     if source in (None, "check"):
-        target = replace(target, hardware=_hardware(target.hardware, frequency_hz, elements))
+        target = loop.resized(target, elements)
     if source == "check":
-        steps.check(load_calibration(given["check"]), target, instruments, given["gate_s"], as_json)
+        stored = load_calibration(given["check"])
+        steps.check(stored, target, frequency_hz, instruments, given["gate_s"], as_json)
         return
     hardware = target.hardware
     if frequency_hz is None and hardware is not None:
@@ -131,7 +142,7 @@ def command(
     else:
         out = out or _free_name()
         if source is None:
-            calibration, hardware = steps.measure(target, instruments, out, given)
+            calibration, hardware = steps.measure(target, frequency_hz, instruments, out, given)
         else:
             calibration = _from_files(given, frequency_hz, instruments.parameter, out)
     summary = Summary.of(calibration, hardware and hardware.resized(elements), bits or 2)
@@ -159,16 +170,6 @@ def _source(given: dict[str, Any]) -> str | None:
     return source
 
 
-def _hardware(
-    hardware: Hardware | None, frequency_hz: float | None, elements: int | None
-) -> Hardware | None:
-    from risctl.surface.hardware import Hardware
-
-    if frequency_hz is None and elements is None:
-        return hardware
-    return (hardware or Hardware()).resized(elements).replace(frequency_hz=frequency_hz)
-
-
 def _free_name() -> Path:
     """An unfinished run has no result yet, so that its name is the one found again."""
     from risctl.files.atomic import require_writable
@@ -187,14 +188,15 @@ def _from_files(
 ) -> Calibration:
     from risctl.calibration.curve_table import calibration_from_csv
     from risctl.calibration.sweep_folder import calibration_from_touchstone
+    from risctl.files.touchstone import SUFFIX
 
     if frequency_hz is None:
         raise click.UsageError("Give the --frequency, or a --hardware file that has it.")
     if given["csv"] is None:
+        if SUFFIX.fullmatch(out.suffix):
+            raise click.UsageError(f"--out {out} is a sweep's name. Name a .json file.")
         choices = {name: given[name] for name in ("metal", "empty", "gate_s")}
         return calibration_from_touchstone(
             given["touchstone"], frequency_hz, parameter=parameter, **choices
         )
-    if out.resolve() == given["csv"].resolve():
-        raise click.UsageError("--out would replace the table. Name another file.")
     return calibration_from_csv(given["csv"], frequency_hz)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +11,7 @@ import click
 from risctl.commands import _loop as loop
 from risctl.commands import _options as options
 from risctl.commands._instruments import Instruments, instrument_options
-from risctl.commands._output import announcing_compilation, progress, show_json, show_table
-from risctl.errors import InputError
+from risctl.commands._output import announcing_compilation, show_json, show_table
 
 if TYPE_CHECKING:
     from risctl.boards.board import Board
@@ -68,17 +65,17 @@ def command(
         loop.gain_source(target, instruments, *network) as (board, source),
         announcing_compilation(),
     ):
-        with loop.resumable(out), ExitStack() as bars:
-            bar = _Bar(bars)
+        display = loop.Display("Sounding", "Carry on with --resume, from a terminal.")
+        with loop.resumable(out), display:
             sounding = sound(
                 board,
                 source.read,
                 scenario=source.scenario,
-                connect_path=_cabling(source, bar.hide) if one_at_a_time else None,
+                connect_path=_cabling(source, display.ask) if one_at_a_time else None,
                 seed=seed or 0,
                 journal=loop.journal_of(out),
                 inputs=source.inputs,
-                progress=bar.report,
+                progress=display.report,
                 **choices,
             )
         save_channels(sounding.channels, out, inputs=sounding.inputs)
@@ -97,38 +94,14 @@ def command(
         plot_sounding(sounding, board.hardware, plot)
 
 
-class _Bar:
-    """A progress bar that makes way for a prompt."""
-
-    def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
-        self._report: Callable[[int, int], None] | None = None
-
-    def report(self, done: int, total: int) -> None:
-        self._report = self._report or self._stack.enter_context(progress("Sounding"))
-        self._report(done, total)
-
-    def hide(self) -> None:
-        self._stack.close()
-        self._report = None
-
-
-def _cabling(source: loop.GainSource, make_way: Callable[[], None]) -> Callable[[int], None]:
+def _cabling(source: loop.GainSource, ask: Callable[[str], None]) -> Callable[[int], None]:
     from risctl.control.network import path_names
 
     if source.bench:
         return source.bench.select_path
     scenario = source.scenario
     names = path_names(scenario.link_count, scenario.user_count) if scenario else ["the path"]
-
-    def ask(path: int) -> None:
-        make_way()
-        parameter = source.inputs["parameters"][0]
-        click.echo(f"Cable {names[path]} as {parameter}, then press Enter.", err=True)
-        if not sys.stdin.readline():
-            raise InputError("The input ended. Carry on with --resume, from a terminal.")
-
-    return ask
+    return lambda path: ask(f"Cable {names[path]} as {source.inputs['parameters'][0]}.")
 
 
 def _rates(

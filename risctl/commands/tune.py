@@ -55,7 +55,7 @@ def command(
 
     seed, gap_db = seed or 0, None
     with (
-        loop.resized(target, elements).connect() as board,
+        loop.connected(loop.resized(target, elements)) as board,
         loop.power_source(board, instruments) as source,
     ):
         with loop.resumable(out), progress("Tuning") as report:

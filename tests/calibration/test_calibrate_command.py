@@ -25,11 +25,14 @@ def test_the_default_run_does_both_stages_and_drives_a_push(run, run_json):
     assert "is board 51000001" in failed
 
 
-def test_a_simulator_in_another_process_needs_no_prompts(spawn, run_json):
+def test_a_simulator_in_another_process_needs_no_prompts(spawn, run, run_json):
     served = json.loads(spawn("sim", "--json", "--elements", 16, "--seed", 4).stdout.readline())
     bench = ("--device", served["socket"], "--vna", served["vna"], "--dmm", served["dmm"])
     before = run_json("status", "--device", served["socket"])["dac_codes"]
-    found = run_json("calibrate", *bench, "--points", 3, "--out", "cal.json")
+    assert "needs 20 channels" in run("calibrate", *bench, "--elements", 20, status=2).stderr
+    assert not list(Path().iterdir())
+    found = run_json("calibrate", *bench, "--frequency", 2.41e9, "--points", 3, "--out", "cal.json")
+    assert found["frequency_hz"] == 2.41e9
     assert found["phase_span_deg"] == pytest.approx(331, abs=5)
     assert found["min_amplitude_db"] < -10
     assert found["readings"] <= 16 * 16
@@ -75,6 +78,7 @@ def test_with_nobody_at_a_real_bench_the_way_out_is_named(run, real_bench):
         (["--dac-channels", "0-200"], "Channel 200 drives no living element"),
         (["--gate", "9ns", "5ns"], "a gate can be"),
         (["--gate", "5ns", "15ns", "--points", 3], "A time gate needs"),
+        (["--elements", 9, "--device", "sim://?elements=8"], "has 8 elements, not 9"),
         (["--span", "5GHz"], "start frequency"),
         (["--out", "missing/cal.json"], "does not exist"),
     ],

@@ -9,7 +9,8 @@ import risctl
 from risctl import InputError, RisctlWarning
 from risctl.calibration.curve_table import calibration_from_csv
 from risctl.calibration.stored import load_calibration
-from risctl.calibration.sweep_folder import calibration_from_touchstone, volts_in_name
+from risctl.calibration.sweep_folder import calibration_from_touchstone
+from risctl.calibration.sweep_names import volts_in_name
 
 EXAMPLE_HARDWARE = Path(__file__).parents[2] / "examples" / "x_band_panel.yaml"
 FREQUENCIES_HZ = np.linspace(10.5e9, 11.5e9, 21)
@@ -54,7 +55,14 @@ def test_a_name_gives_its_bias(stem):
     assert volts_in_name(Path(f"{stem}.s1p")) == 2.5
 
 
-@pytest.mark.parametrize("stem", ["2_5V", "run3_2.5", "1V_2V", "-2V", "20240924"])
+@pytest.mark.parametrize(
+    "stem", ["25e-1V", "S21_2.5", "11GHz_2.5", "2.5V11GHz", "2024-09-24-2.5V", "20240924_2.5"]
+)
+def test_other_numbers_in_a_name_are_no_bias(stem):
+    assert volts_in_name(Path(f"{stem}.s1p")) == 2.5
+
+
+@pytest.mark.parametrize("stem", ["2_5V", "run3_2.5", "1V_2V", "-2V", "5V25C", "5000"])
 def test_a_doubtful_name_is_not_guessed_at(stem):
     with pytest.raises(InputError, match="Name it as in"):
         volts_in_name(Path(f"{stem}.s1p"))
@@ -66,6 +74,8 @@ def test_a_doubtful_name_is_not_guessed_at(stem):
         ("{:g}.s1p".format, "metal.s1p", "noDUT.s1p"),
         (lambda volts: f"{volts:g}V".replace(".", ",") + ".S1P", "PLATE.S1P", "Empty.S1P"),
         ("bias_{:.2f}V.s2p".format, "ref_metalPlate_2.s2p", "no_metal.s2p"),
+        ("ris_plate_{:g}.s1p".format, "refmetal.s1p", "withoutDUT.s1p"),
+        ("2024-09-24_{:g}V.s1p".format, "aluplate.s1p", "REFEMPTY.s1p"),
     ],
 )
 def test_a_folder_gives_the_planted_curves(tmp_path, name, metal, empty):
@@ -76,6 +86,15 @@ def test_a_folder_gives_the_planted_curves(tmp_path, name, metal, empty):
     calibration = calibration_from_touchstone(folder, 11e9, parameter=parameter)
     assert_true(calibration)
     assert_true(calibration, 10.8e9)
+
+
+@pytest.mark.parametrize("name", ["{:g}.s1p", "{:g}V.s1p", "ris_{:g}.s1p"])
+@pytest.mark.parametrize("stray", ["s11_antenna", "thru_3", "ZNB20_test2", "template", "20240924"])
+def test_a_stray_file_is_not_taken_for_a_bias(tmp_path, name, stray):
+    folder = write_folder(tmp_path / "sweeps", name.format)
+    (folder / f"{stray}.s1p").write_text((folder / "noDUT.s1p").read_text())
+    with pytest.warns(RisctlWarning, match=f"{stray}.s1p was left out"):
+        assert_true(calibration_from_touchstone(folder, 11e9))
 
 
 def test_the_parameter_that_the_bias_moves_is_chosen_and_named(tmp_path):
@@ -121,7 +140,9 @@ def test_a_bad_folder_exits_2_and_saves_nothing(run, folder, file, change, messa
     ("flags", "message"),
     [
         ([], "Give the --frequency"),
-        (["--frequency", 11], "measured at 10.5 GHz to 11.5 GHz"),
+        (["--frequency", 11], "11 Hz is below 1 MHz"),
+        (["--frequency", 11e9, "--out", "sweeps/5.s1p"], "is a sweep's name"),
+        (["--frequency", 12e9], "measured at 10.5 GHz to 11.5 GHz"),
         (["--frequency", "nan"], "--frequency"),
         (["--frequency", 11e9, "--parameter", "S21"], "has no S21"),
         (["--frequency", 11e9, "--resume"], "--resume does not go with --touchstone"),
@@ -145,6 +166,16 @@ def test_a_folder_drives_a_push_with_its_own_hardware(run, run_json, folder):
     reflection = np.array(plan["reflection"]) @ [1, 1j]
     np.testing.assert_allclose(reflection, truth(np.array(plan["bias_volts"])), atol=1e-3)
     assert plan["verified"]
+
+
+@pytest.mark.parametrize("surface", ["cell", "discrete", "continuous"])
+def test_a_simulated_board_says_that_it_is_not_the_measured_panel(run, folder, surface):
+    hardware = "--hardware", EXAMPLE_HARDWARE
+    run("calibrate", "--touchstone", folder, *hardware)
+    push = "optimize", "--push", "--elements", 8, "--surface", surface, *hardware
+    warning = "not of this simulated panel"
+    assert warning in run(*push, "--calibration", "calibration.json").stderr
+    assert warning not in run(*push).stderr
 
 
 def test_states_can_be_chosen_again_for_other_bits_and_frequencies(run, run_json, folder):
@@ -197,6 +228,21 @@ def test_every_way_of_saving_a_table_gives_its_curve(
     path = tmp_path_factory.mktemp("table") / "curve.csv"
     path.write_text(title + "\r\n".join([delimiter.join(titles), *lines]), encoding, newline="")
     assert_true(calibration_from_csv(path, 11e9))
+
+
+@pytest.mark.parametrize("bias", ["Bias (millivolts)", "biasmV", "Voltage range, mV"])
+def test_a_word_inside_another_names_no_column(tmp_path, bias):
+    g = truth(VOLTS)
+    rows = np.column_stack([np.arange(len(g)), 1000 * VOLTS, g.imag, abs(g), np.angle(g)])
+    header = f"Sample;{bias};Imag;Mag;phaseRad"
+    np.savetxt(tmp_path / "curve.csv", rows, delimiter=";", header=header, comments="")
+    assert_true(calibration_from_csv(tmp_path / "curve.csv", 11e9))
+
+
+def test_the_result_never_replaces_its_table(run):
+    Path("curve.csv").write_text("0,-1,0\n2,-6,100\n")
+    run("calibrate", "--csv", "curve.csv", "--frequency", 2.4e9, "--out", "./curve.csv", status=2)
+    assert Path("curve.csv").read_text() == "0,-1,0\n2,-6,100\n"
 
 
 def test_a_bare_table_is_volts_magnitude_and_degrees(run_json):
