@@ -1,5 +1,7 @@
 """The network that a panel serves: its paths, and plans for it on this board."""
 
+from collections.abc import Callable
+
 from risctl.arrays import Ints
 from risctl.control.run import Panel
 from risctl.errors import InputError
@@ -7,6 +9,10 @@ from risctl.network.channels import Channels, path_count
 from risctl.network.scenario import Scenario
 from risctl.planning.optimize import optimize
 from risctl.planning.plan import Plan
+
+# On a panel of up to this many bits in all, a solve from nothing searches every pattern. That is
+# hundreds of times slower than refining a plan, and too slow to repeat for each reading.
+_SEARCHED_BITS = 32
 
 
 def scenario_of_size(links: int, users: int) -> Scenario:
@@ -48,8 +54,18 @@ class Network:
             start=start,
         )
 
-    def best_setting(self, channels: Channels) -> Ints:
-        return self.panel.switches.setting(states_of(self.plan(channels)))
+    def planner(self) -> Callable[[Channels], Ints]:
+        """Gives the setting of the plan for each of many channels that are much alike."""
+        switches, first = self.panel.switches, None
+        small = switches.count * self.panel.table.bits <= _SEARCHED_BITS
+
+        def best_setting(channels: Channels) -> Ints:
+            nonlocal first
+            plan = self.plan(channels, first if small else None)
+            first = first or plan
+            return switches.setting(states_of(plan))
+
+        return best_setting
 
 
 def states_of(plan: Plan) -> Ints:

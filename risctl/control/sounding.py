@@ -195,7 +195,7 @@ class _Sounder:
         for end in ends[1:]:
             if (missing := end - len(self._record.entries)) > 0:
                 estimate = self._estimate(end - self.surveyed)[1]
-                plans = estimate.likely_plans(self._network.best_setting, self._random())
+                plans = estimate.likely_plans(self._network.planner(), self._random())
                 for _ in range(missing):
                     self._take(next(plans))
         return self._estimate((self._patterns - self.surveyed) // 2 + 1)
@@ -224,7 +224,7 @@ class _Sounder:
             return fit, even_estimate(fit, self._switches, network.size, self._random())
         plans = plans[-latest_plans:]
         return fit, focused_estimate(
-            fit, self._switches, network.size, plans, network.best_setting, self._random()
+            fit, self._switches, network.size, plans, network.planner(), self._random()
         )
 
     def _readings(self) -> Readings:

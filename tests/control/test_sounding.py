@@ -72,15 +72,30 @@ def delivered(board, channels, true, calibration=None):
 def test_focusing_makes_up_for_a_wrong_state_table():
     shares = {True: [], False: []}
     for seed in range(2):
-        true = risctl.draw_channels(SCENARIO, seed=seed, elements=64)
-        with risctl.connect(f"sim://?seed={seed}", hardware=hardware(8, 8)) as board:
+        true = risctl.draw_channels(SCENARIO, seed=seed, elements=40)
+        with risctl.connect(f"sim://?seed={seed}", hardware=hardware(5, 8)) as board:
             promised = risctl.optimize(true, scenario=SCENARIO).spectral_efficiency
             for focus, found in shares.items():
                 sounding = sound(board, network_reader(board, true), scenario=SCENARIO, focus=focus)
-                assert (sounding.patterns, sounding.focused) == (128, focus)
+                assert (sounding.patterns, sounding.focused) == (80, focus)
                 found.append(delivered(board, sounding.channels, true) / promised)
     assert np.mean(shares[True]) > 0.95
     assert np.mean(shares[True]) > np.mean(shares[False])
+
+
+def test_a_small_panel_is_not_searched_whole_for_each_reading(monkeypatch):
+    starts = []
+
+    def optimize(channels, **options):
+        starts.append(options["start"])
+        return risctl.optimize(channels, **options)
+
+    monkeypatch.setattr("risctl.control.network.optimize", optimize)
+    true = risctl.draw_channels(SCENARIO, seed=1, elements=8)
+    with risctl.connect(hardware=hardware(2, 4)) as board:
+        sounding = sound(board, network_reader(board, true), scenario=SCENARIO, patterns=32)
+        assert delivered(board, sounding.channels, true) > 0.95 * delivered(board, true, true)
+    assert starts.count(None) < len(starts) / 5
 
 
 def test_one_path_at_a_time_resumes_at_its_path(tmp_path):
@@ -134,20 +149,21 @@ def test_a_reading_that_is_no_gain_is_refused(value):
         sound(board, lambda: value)
 
 
-@pytest.mark.parametrize("manner", [(), ("--one-at-a-time",)])
-def test_sound_then_optimize_delivers_on_a_calibrated_board(run, run_json, tmp_path, manner):
-    (tmp_path / "room.yaml").write_text("cellular_users: 2\nd2d_links: 1\nelements: 24\n")
-    board = "--device", "sim://?seed=1&elements=24"
-    run("calibrate", *board, "--out", "cal.json")
+def test_sound_then_optimize_delivers_on_a_calibrated_board(run, run_json, tmp_path):
+    (tmp_path / "room.yaml").write_text("cellular_users: 2\nd2d_links: 1\nelements: 20\n")
+    board = "--device", "sim://?seed=1&elements=20"
+    run("calibrate", *board, "--points", 3, "--out", "cal.json")
     board += "--calibration", "cal.json"
-    told = run_json("sound", "room.yaml", *board, *manner, "--out", "room.mat", "--plot", "s.png")
-    assert (told["links"], told["users"], told["patterns"]) == (1, 2, 48)
-    hidden = "--device", "sim://?seed=1&elements=24&network=room.yaml", *board[2:], "--push"
-    sounded = run_json("optimize", "room.yaml", "--channels", "room.mat", *hidden)
+    hidden = "--device", "sim://?seed=1&elements=20&network=room.yaml", *board[2:], "--push"
     true = run_json("optimize", "room.yaml", "--seed", 1, *hidden)
-    rate = sounded["delivered_spectral_efficiency"]
-    assert rate > 0.95 * true["delivered_spectral_efficiency"]
-    assert rate == pytest.approx(told["delivered_spectral_efficiency"], rel=1e-3)
+    for manner in (("--plot", "sound.svg"), ("--one-at-a-time",)):
+        told = run_json("sound", "room.yaml", *board, *manner, "--out", "room.mat")
+        assert (told["links"], told["users"], told["patterns"]) == (1, 2, 40)
+        sounded = run_json("optimize", "room.yaml", "--channels", "room.mat", *hidden)
+        rate = sounded["delivered_spectral_efficiency"]
+        assert rate > 0.95 * true["delivered_spectral_efficiency"]
+        assert rate == pytest.approx(told["delivered_spectral_efficiency"], rel=1e-3)
+    assert "TX 0 to RX 0" in (tmp_path / "sound.svg").read_text(encoding="utf-8")
 
 
 def test_a_real_vna_is_cabled_by_hand(run, monkeypatch):
