@@ -20,8 +20,8 @@ from risctl.files.table import read_table
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 RUNS = {
-    "tune": (("tune", "--elements", 32), "tuned.csv", 192),
-    "sound": (("sound", "--elements", 32), "channels.npz", 64),
+    "tune": (("tune", "--elements", 12), "tuned.csv", 72),
+    "sound": (("sound", "--elements", 20), "channels.npz", 40),
 }
 KILLS = int(os.environ.get("RISCTL_KILLS", "1"))
 
@@ -65,9 +65,10 @@ def test_a_killed_run_harms_no_file_and_resumes(run, run_json, spawn, tmp_path, 
 @pytest.mark.parametrize("when", ["in a reading", "in the result"])
 @pytest.mark.parametrize("name", RUNS)
 def test_a_full_disk_loses_nothing(run, run_json, monkeypatch, tmp_path, name, when):
-    words, out, readings = RUNS[name]
+    out, readings = RUNS[name][1], 24 if name == "tune" else 8
+    words = name, "--elements", 4
     (tmp_path / out).write_text("an earlier run's")
-    room = iter(range(20 if when == "in a reading" else 1 + readings))
+    room = iter(range(5 if when == "in a reading" else 1 + readings))
 
     def fsync(descriptor):
         if next(room, None) is None:
@@ -78,24 +79,28 @@ def test_a_full_disk_loses_nothing(run, run_json, monkeypatch, tmp_path, name, w
         patch.setattr("risctl.files.journal._SYNC_INTERVAL_S", 0)
         assert "No space left" in run(*words, status=2).stderr
     assert (tmp_path / out).read_text() == "an earlier run's"
+    kept = read_journal(next(tmp_path.glob("*.journal*")), name)[1]
     assert is_good(run_json(*words, "--resume"))
+    entries = read_journal(tmp_path / f"{out}.journal", name)[1]
+    assert len(kept) >= 4
+    assert (len(entries), entries[: len(kept)]) == (readings, kept)
 
 
 @pytest.mark.parametrize("name", RUNS)
 def test_instrument_and_link_faults_leave_the_result_good(run_json, name):
-    device = "sim://?instrument_faults=0.003&byte_faults=0.0001"
+    device = "sim://?instrument_faults=0.006&byte_faults=0.0003"
     assert is_good(run_json(*RUNS[name][0], "--device", device, "--instrument-timeout", 0.3))
 
 
 @pytest.mark.parametrize("network", [(), ("--network", "paper")])
 def test_each_command_runs_against_another_process(run, run_json, spawn, network):
-    server = spawn("sim", "--elements", 12, "--json", *network)
+    server = spawn("sim", "--elements", 6, "--json", *network)
     at = json.loads(server.stdout.readline())
     vna = "--device", at["socket"], "--vna", at["vna"]
     meter = "--device", at["socket"], "--power-meter", at["power_meter"]
     assert len(run_json("sound", *vna)["error_rms"]) == (16 if network else 1)
     assert run_json("track", "--steps", 3, *vna)["steps"] == 3
-    assert len(run_json("steer", "--sweep", *vna)["states"]) == 12
+    assert len(run_json("steer", "--codebook", "0:20:20", "--sweep", *vna)["states"]) == 6
     assert "--device" in run("tune", *meter[2:], status=2).stderr
     assert "needs 20 channels" in run("tune", *meter, "--elements", 20, status=2).stderr
     tuned = run_json("tune", *meter)

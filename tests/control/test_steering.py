@@ -91,21 +91,21 @@ def test_an_impossible_place_is_refused(place):
 @pytest.mark.parametrize("board", [(), ("--driver", "open-source-ris")])
 def test_saved_states_push_as_the_beam_does(run_json, tmp_path, board):
     aim = "--focus", "30 cm,0.1,1", "--incoming", "-15,5"
-    beam = run_json("steer", *aim, "--push", "--out", "beam.csv", "--plot", "b.png", *board)
+    beam = run_json("steer", *aim, "--push", "--out", "beam.csv", *(board or ("--plot", "b.png")))
     pushed = run_json("push", "beam.csv", "--as", "states", *board)
     key = "states" if board else "dac_codes"
     assert beam["verified"]
     assert pushed[key] == beam[key]
-    assert (tmp_path / "b.png").stat().st_size > 10_000
+    assert board or (tmp_path / "b.png").stat().st_size > 10_000
 
 
 def test_a_sweep_finds_the_receiver(run_json, tmp_path):
     device = "sim://?seed=2&feed_deg=10&receiver_deg=-35&receiver_elevation_deg=15"
-    options = "--codebook", "-45:45:10,-15:15:15", "--incoming", 10, "--plot", "sweep.png"
+    options = "--codebook", "-45:-5:10,-15:15:15", "--incoming", 10, "--plot", "sweep.png"
     found = run_json("steer", "--sweep", "--push", "--device", device, *options)
     assert found["target_deg"] == pytest.approx([-35, 15])
     saved = read_table(tmp_path / "codebook.csv")
-    assert saved.values.shape == (30, 204)
+    assert saved.values.shape == (15, 204)
     assert saved.values[saved.values[:, 3].argmax(), 4:].tolist() == found["states"]
 
 

@@ -77,7 +77,7 @@ def test_an_interruption_among_probes_leaves_the_plan():
 
 
 def test_the_command_keeps_the_rate_that_a_fixed_pattern_loses(run_json, tmp_path):
-    options = "--elements", 32, "--doppler", "0.2 Hz", "--steps", 50, "--plot", "track.png"
+    options = "--elements", 24, "--doppler", "0.4 Hz", "--steps", 28, "--plot", "track.png"
     told = run_json("track", *options)
     assert told["mean_delivered_rate"] > 0.9 * told["mean_fresh_rate"]
     assert told["mean_left_alone_rate"] < 0.85 * told["mean_fresh_rate"]

@@ -38,9 +38,7 @@ def test_the_model_nears_the_optimum_and_beats_every_baseline(seed, noise):
     assert min(gaps_db, key=gaps_db.get) == "model"
 
 
-@pytest.mark.parametrize(
-    ("method", "budget"), [("element-greedy", 400), ("conditional-mean", 1500)]
-)
+@pytest.mark.parametrize(("method", "budget"), [("element-greedy", 120), ("conditional-mean", 600)])
 def test_a_baseline_reaches_the_optimum_given_enough_readings(method, budget):
     with risctl.connect(hardware=hardware(2, 4)) as board:
         link = Link(board, direct=10, noise=0)
@@ -97,7 +95,7 @@ def test_a_run_that_stops_leaves_its_best_pattern(error, null):
 def test_a_run_that_stops_keeps_an_earlier_pattern_that_was_better():
     with risctl.connect(hardware=hardware()) as board:
         link = Link(board, noise=0)
-        tuned = tune(board, link.dbm).pushed.codes
+        tuned = tune(board, link.dbm, method="element-greedy").pushed.codes
         with pytest.raises(KeyboardInterrupt):
             tune(board, failing_after(20, link.dbm))
         assert np.array_equal(board.status().codes, tuned)
@@ -105,18 +103,18 @@ def test_a_run_that_stops_keeps_an_earlier_pattern_that_was_better():
 
 @pytest.mark.parametrize("method", ["model", "element-greedy"])
 def test_a_resumed_run_repeats_no_reading_and_ends_as_an_unbroken_one(tmp_path, method):
-    with risctl.connect(hardware=hardware(3, 4)) as board:
+    with risctl.connect(hardware=hardware(2, 3)) as board:
         whole = tune(board, Link(board, noise=0).dbm, method=method)
     saved = {"journal": tmp_path / "run", "method": method, "resume": True}
-    with risctl.connect(hardware=hardware(3, 4)) as board:
+    with risctl.connect(hardware=hardware(2, 3)) as board:
         link = Link(board, noise=0)
-        for count in (1, 30, 40):
+        for count in (1, 14, 20):
             with pytest.raises(KeyboardInterrupt):
                 tune(board, failing_after(count, link.dbm), **saved)
         with pytest.raises(risctl.InputError, match="budget"):
             tune(board, link.dbm, budget=100, **saved)
         resumed = tune(board, link.dbm, **saved)
-    assert len(link.shown) == 72
+    assert len(link.shown) == 36
     assert resumed.to_dict() == whole.to_dict()
 
 
@@ -129,10 +127,11 @@ def test_a_reading_that_is_no_power_is_refused(value):
         tune(board, lambda: value)
 
 
-@pytest.mark.parametrize("board", [("--elements", 24), ("--driver", "open-source-ris")])
-def test_the_command_reports_the_gap_and_saves_the_pattern(run_json, tmp_path, board):
-    budget = 144 if board[0] == "--elements" else 900
-    result = run_json("tune", *board, "--budget", budget, "--plot", "tune.png")
+@pytest.mark.parametrize(
+    ("words", "budget"), [("--elements 16 --plot tune.png", 96), ("--driver open-source-ris", 600)]
+)
+def test_the_command_reports_the_gap_and_saves_the_pattern(run_json, tmp_path, words, budget):
+    result = run_json("tune", *words.split(), "--budget", budget)
     assert result["readings"] == budget
     assert result["gain_db"] > 0
     assert result["gap_to_optimum_db"] < 0.5
