@@ -39,7 +39,7 @@ def network_options(command: Command) -> Command:
     """Passes `scenario_file`, `paths`, `seed` and `elements`."""
     for option in (
         elements_option,
-        seed_option("For the order of the patterns; on sim:// also which channels to draw."),
+        seed_option("For the order of the patterns. For another room, use sim://?seed=S."),
         click.option(
             "--paths",
             metavar="SIJ,...",
@@ -188,7 +188,6 @@ def gain_source(
     instruments: Instruments,
     scenario_file: Path | None,
     paths: str | None,
-    seed: int | None,
     elements: int | None,
     one_at_a_time: bool = False,
 ) -> Iterator[tuple[Board, GainSource]]:
@@ -200,22 +199,18 @@ def gain_source(
         raise click.UsageError("--paths goes with neither --parameter nor --one-at-a-time.")
     elements = elements or (scenario.elements if scenario else None)
     target = with_simulated(resized(target, elements), elements=elements)
-    aimed = target
     one_path = instruments.parameter or (paths and len(_names(paths)) == 1)
     if scenario_file or one_at_a_time or not one_path:
-        aimed = with_simulated(target, network=str(scenario_file or "paper"))
-    with aimed.connect() as board:
-        if board.lab and aimed is not target and seed is not None:
-            _redraw(board, scenario, seed)
-        with instruments.open_vna(board) as vna:
-            bench = _bench(board, vna, instruments.vna)
-            if bench and (one_at_a_time or not one_path):
-                scenario = _scenario_on(bench, scenario)
-            parameters = None if one_at_a_time else _parameters(scenario, paths, instruments)
-            sweep = instruments.sweep(board.hardware.frequency_hz, parameters=parameters)
-            vna.configure(sweep)
-            inputs = _described(vna, instruments) | {"parameters": list(sweep.parameters)}
-            yield board, GainSource(inputs, bench, lambda: vna.read()[:, 0], scenario)
+        target = with_simulated(target, network=str(scenario_file or "paper"))
+    with target.connect() as board, instruments.open_vna(board) as vna:
+        bench = _bench(board, vna, instruments.vna)
+        if bench and (one_at_a_time or not one_path):
+            scenario = _scenario_on(bench, scenario)
+        parameters = None if one_at_a_time else _parameters(scenario, paths, instruments)
+        sweep = instruments.sweep(board.hardware.frequency_hz, parameters=parameters)
+        vna.configure(sweep)
+        inputs = _described(vna, instruments) | {"parameters": list(sweep.parameters)}
+        yield board, GainSource(inputs, bench, lambda: vna.read()[:, 0], scenario)
 
 
 def decibels(amplitude: float) -> float:
@@ -251,16 +246,6 @@ def _bench(board: Board, instrument: Instrument, address: str | None) -> RemoteB
         bench.set_scene("panel")
         bench.select_path(None)
     return bench
-
-
-def _redraw(board: Board, scenario: Scenario | None, seed: int) -> None:
-    """Other channels on the same simulated board, as `optimize --seed` draws them."""
-    from risctl.network.fading import draw_channels
-
-    assert board.lab is not None
-    hardware = board.hardware
-    channels = draw_channels(scenario, seed=seed, elements=hardware.elements, hardware=hardware)
-    board.lab.bench.connect_network(channels)
 
 
 def _scenario_on(bench: RemoteBench, scenario: Scenario | None) -> Scenario | None:

@@ -60,7 +60,7 @@ def command(
     from risctl.control.sounding import sound
     from risctl.network.channel_file import save_channels
 
-    network = scenario_file, paths, seed, elements, one_at_a_time
+    network = scenario_file, paths, elements, one_at_a_time
     with (
         loop.gain_source(target, instruments, *network) as (board, source),
         announcing_compilation(),
@@ -85,7 +85,7 @@ def command(
     if as_json:
         show_json(sounding.to_dict() | rates | {"simulated": board.simulated})
     else:
-        _show(sounding, rates, out, scenario_file)
+        _show(sounding, rates, out, scenario_file, board.device)
     if board.simulated:
         click.echo(loop.SIMULATED, err=as_json)
     if plot:
@@ -123,7 +123,9 @@ def _rates(
     }
 
 
-def _show(sounding: Sounding, rates: dict[str, float], out: Path, scenario: Path | None) -> None:
+def _show(
+    sounding: Sounding, rates: dict[str, float], out: Path, scenario: Path | None, device: str
+) -> None:
     from risctl.control.network import path_names
 
     told, channels = sounding.to_dict(), sounding.channels
@@ -143,4 +145,8 @@ def _show(sounding: Sounding, rates: dict[str, float], out: Path, scenario: Path
         )
     click.echo(f"Saved:     {out} and {loop.journal_of(out)}")
     words = ["risctl optimize", *([str(scenario)] if scenario else []), f"--channels {out} --push"]
-    click.echo(f"Next:      {' '.join(words)}, with the same board options and --bits")
+    # The address of sim:// names its room, on which the delivered rate is worked out.
+    click.echo(
+        f'Next:      {" ".join(words)} --device "{device}"\n'
+        "           with the same --hardware, --calibration and --bits"
+    )

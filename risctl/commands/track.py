@@ -106,7 +106,7 @@ def command(
 
     if not 0 <= interval_s <= _LONGEST_INTERVAL_S:
         raise click.BadParameter("give 0 s to a day.", param_hint="--interval")
-    setting = scenario_file, paths, seed, elements
+    setting = scenario_file, paths, elements
     with (
         loop.gain_source(_moving(target, doppler_hz), instruments, *setting) as (board, source),
         announcing_compilation(),

@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pytest
 
@@ -164,6 +166,14 @@ def test_sound_then_optimize_delivers_on_a_calibrated_board(run, run_json, tmp_p
         assert rate > 0.95 * true["delivered_spectral_efficiency"]
         assert rate == pytest.approx(told["delivered_spectral_efficiency"], rel=1e-3)
     assert "TX 0 to RX 0" in (tmp_path / "sound.svg").read_text(encoding="utf-8")
+
+
+def test_the_command_suggested_next_delivers_in_the_sounded_room(run, run_json, tmp_path):
+    (tmp_path / "room.yaml").write_text("seed: 7\nelements: 8\n")
+    lines = run("sound", "room.yaml", "--seed", 3, "--no-focus").stdout.splitlines()
+    told = {line.partition(":")[0]: shlex.split(line)[1:] for line in lines if ": " in line}
+    pushed = run_json(*told["Next"][1:])["delivered_spectral_efficiency"]
+    assert pushed == pytest.approx(float(told["Delivered"][0]), abs=0.01)
 
 
 def test_a_real_vna_is_cabled_by_hand(run, monkeypatch):
