@@ -7,6 +7,7 @@ import numpy as np
 
 from risctl.calibration.panel import curve_doubts
 from risctl.calibration.result import Calibration, same_frequency
+from risctl.errors import InputError
 from risctl.surface.hardware import Hardware
 from risctl.surface.states import MAX_BITS, StateTable, choose_states
 
@@ -98,6 +99,11 @@ def _own_hardware(calibration: Calibration) -> Hardware:
             calibration.inputs["hardware"], lambda _: "The calibration's inputs: "
         )
     low, high = np.clip(calibration.panel.volts[[0, -1]], 0, _HIGHEST_VOLTS).tolist()
+    if low == high:
+        raise InputError(
+            f"No bias of the calibration lies within 0 to {_HIGHEST_VOLTS} V. If they are in "
+            "millivolts, put mV in the table's header or the files' names."
+        )
     return Hardware.parse(
         {
             "bias": {"min_volts": low, "max_volts": high},

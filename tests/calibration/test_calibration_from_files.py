@@ -260,6 +260,7 @@ def test_a_bare_table_is_volts_magnitude_and_degrees(run_json):
         ("0,1,0\n0,1,90\n", "row 2, column 1: 0 is a bias that is listed twice"),
         ("0,1,0\n-1,1,90\n", "row 2, column 1: -1 is no reverse bias"),
         ("0,1,0\n1,13,90\n", "row 2, column 2: 13 is no linear magnitude"),
+        ("100,1,0\n900,1,90\n", "put mV in the table's header"),
         ("volts,real,imag\n0,1,0\n1,0,1\n", "cannot tell the columns apart"),
     ],
 )
