@@ -188,13 +188,7 @@ class Board(ABC):
         self.hardware = hardware
 
     def _require_channels(self, hardware: Hardware) -> None:
-        """Only a table of channels shows that the user knows of spare ones."""
-        spare = self._channels - hardware.channels
-        if spare < 0 or (spare > 0 and not hardware.wiring.channels):
-            raise InputError(
-                f"The pattern needs {hardware.channels} channels, but the board on {self.device} "
-                f"has {self._channels}. Use this panel's hardware file and size. Nothing was sent."
-            )
+        patterns.require_channels(hardware, self._channels, self.device)
 
     def _pattern(self, values: ArrayLike, place: Place) -> Floats:
         return patterns.in_reading_order(patterns.numbers(values, place), self.hardware)

@@ -57,6 +57,16 @@ def require_table_fits(table: StateTable, hardware: Hardware) -> None:
     require_bits(table.bits)
 
 
+def require_channels(hardware: Hardware, found: int, device: str) -> None:
+    """Only a table of channels shows that the user knows of spare ones."""
+    spare = found - hardware.channels
+    if spare < 0 or (spare > 0 and not hardware.wiring.channels):
+        raise InputError(
+            f"The pattern needs {hardware.channels} channels, but the board on {device} has "
+            f"{found}. Use this panel's hardware file and size. Nothing was sent."
+        )
+
+
 def onto_channels(values: Ints, hardware: Hardware, channels: int, idle: int, place: Place) -> Ints:
     """Rows by element (or one for all) to rows by channel. `idle` fills channels with no use."""
     channel, alive = hardware.channel_of_element, hardware.alive

@@ -10,6 +10,7 @@ import click
 
 from risctl.commands import _loop as loop
 from risctl.commands import _options as options
+from risctl.commands import _sources as sources
 from risctl.commands._instruments import Instruments, instrument_options
 from risctl.commands._output import announcing_compilation, show_json, show_table
 
@@ -62,7 +63,7 @@ def command(
 
     network = scenario_file, paths, elements, one_at_a_time
     with (
-        loop.gain_source(target, instruments, *network) as (board, source),
+        sources.gain_source(target, instruments, *network) as (board, source),
         announcing_compilation(),
     ):
         display = loop.Display("Sounding", "Carry on with --resume, from a terminal.")
@@ -94,7 +95,7 @@ def command(
         plot_sounding(sounding, board.hardware, plot)
 
 
-def _cabling(source: loop.GainSource, ask: Callable[[str], None]) -> Callable[[int], None]:
+def _cabling(source: sources.GainSource, ask: Callable[[str], None]) -> Callable[[int], None]:
     from risctl.control.network import path_names
 
     if source.bench:
@@ -105,7 +106,7 @@ def _cabling(source: loop.GainSource, ask: Callable[[str], None]) -> Callable[[i
 
 
 def _rates(
-    board: Board, source: loop.GainSource, sounding: Sounding, known_paths: bool
+    board: Board, source: sources.GainSource, sounding: Sounding, known_paths: bool
 ) -> dict[str, float]:
     """What the plan for these channels delivers, on a simulated network."""
     from risctl.control.hindsight import Referee
@@ -131,7 +132,7 @@ def _show(
     told, channels = sounding.to_dict(), sounding.channels
     columns = [told[name] for name in ("direct_gain", "scatter_rms", "noise_rms", "error_rms")]
     rows = [
-        [name, *(f"{loop.decibels(value):.1f}" for value in values)]
+        [name, *(f"{sources.decibels(value):.1f}" for value in values)]
         for name, *values in zip(path_names(channels.links, channels.users), *columns, strict=True)
     ]
     show_table(["Path", "Direct dB", "By the panel dB", "Noise dB", "Error dB"], rows)

@@ -11,6 +11,7 @@ import click
 
 from risctl.commands import _loop as loop
 from risctl.commands import _options as options
+from risctl.commands import _sources as sources
 from risctl.commands._instruments import Instruments, Quantity, instrument_options
 from risctl.commands._output import progress, show_json, show_table, show_warning
 from risctl.commands._reports import SIMULATED, show_push
@@ -136,7 +137,7 @@ def command(
         cell: dict[str, Any] = {"hardware": hardware, "calibration": target.calibration}
         beams = [steer(aim, feed, bits=bits, **cell) for aim in aims]
         if board and sweep:
-            with loop.power_source(board, instruments) as meter, progress("Sweeping") as report:
+            with sources.power_source(board, instruments) as meter, progress("Sweeping") as report:
                 powers_dbm = sweep_beams(board, meter.read_dbm, beams, progress=report)
             inputs |= meter.inputs
         best = beams[0 if powers_dbm is None else int(powers_dbm.argmax())]

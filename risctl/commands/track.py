@@ -14,6 +14,7 @@ import click
 
 from risctl.commands import _loop as loop
 from risctl.commands import _options as options
+from risctl.commands import _sources as sources
 from risctl.commands._instruments import Instruments, Quantity, instrument_options
 from risctl.commands._output import announcing_compilation, progress, show_json
 
@@ -108,7 +109,7 @@ def command(
         raise click.BadParameter("give 0 s to a day.", param_hint="--interval")
     setting = scenario_file, paths, elements
     with (
-        loop.gain_source(_moving(target, doppler_hz), instruments, *setting) as (board, source),
+        sources.gain_source(_moving(target, doppler_hz), instruments, *setting) as (board, source),
         announcing_compilation(),
     ):
         bench, network = source.bench, Network(Panel(board, choices["bits"]), source.scenario)
@@ -185,7 +186,7 @@ def _moving(target: options.Target, doppler_hz: float | None) -> options.Target:
 
 
 def _lines(
-    run: Iterator[TrackStep], network: Network, source: loop.Source | None
+    run: Iterator[TrackStep], network: Network, source: sources.Source | None
 ) -> Iterator[tuple[TrackStep, dict[str, Any]]]:
     """Each step with its line of the log, to which a simulated bench adds the true rates."""
     from risctl.control.hindsight import refereed

@@ -7,6 +7,7 @@ import click
 
 from risctl.commands import _loop as loop
 from risctl.commands import _options as options
+from risctl.commands import _sources as sources
 from risctl.commands._instruments import Instruments, instrument_options
 from risctl.commands._output import progress, show_json
 
@@ -56,12 +57,12 @@ def command(
     seed, gap_db = seed or 0, None
     with (
         loop.connected(loop.resized(target, elements)) as board,
-        loop.power_source(board, instruments) as source,
+        sources.power_source(board, instruments) as source,
     ):
         with loop.resumable(out), progress("Tuning") as report:
             choices |= {"journal": loop.journal_of(out), "inputs": source.inputs}
             tuning = tune(board, source.read_dbm, seed=seed, progress=report, **choices)
-        path = loop.measured_path(source)
+        path = sources.measured_path(source)
         if source.bench and path is not None and not tuning.null:
             gap_db = gap_to_optimum_db(board, tuning, source.bench.truth(), path)
     inputs = {"method": tuning.method, "null": tuning.null, "budget": tuning.readings, "seed": seed}

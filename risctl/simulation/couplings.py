@@ -79,6 +79,10 @@ def network_channels(network: str, hardware: Hardware, setup: SimulationSetup) -
             )
         return channels
     scenario = Scenario() if network.lower() == PAPER else load_scenario(network)
+    return scenario_channels(scenario, hardware, setup)
+
+
+def scenario_channels(scenario: Scenario, hardware: Hardware, setup: SimulationSetup) -> Channels:
     seed = setup.seed if "seed" in setup.model_fields_set else None
     return draw_channels(scenario, seed=seed, elements=setup.elements, hardware=hardware)
 

@@ -225,6 +225,13 @@ def test_with_no_network_those_are_the_papers_unless_the_room_is_another(
         assert_judged_on(elsewhere, risctl.optimize(elsewhere), board)
 
 
+def test_with_no_network_a_sounding_of_the_plans_own_scenario_is_known():
+    scenario = risctl.Scenario(seed=7, elements=12)
+    room = risctl.draw_channels(scenario)
+    with risctl.connect("sim://") as board:
+        assert_judged_on(room, risctl.optimize(badly_sounded(room), scenario=scenario), board)
+
+
 def test_a_plan_for_another_frequency_is_flagged(channels):
     board = risctl.connect(hardware=SMALL.replace(frequency_hz=2.45e9))
     with board, pytest.warns(RisctlWarning, match=r"plan is for 2.4 GHz"):
