@@ -35,6 +35,7 @@ if arguments.folder:
     cases = [risctl.load_channels(path) for path in files]
 else:
     cases = [risctl.draw_channels(seed=seed) for seed in range(20)]
+    print("Drawn cases. The rate targets were set on other, stronger draws: see docs/solver.md.")
 if not cases:
     parser.error(f"{arguments.folder} holds no .npz or .mat file")
 for surface in ("continuous", "cell"):
