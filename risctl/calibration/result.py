@@ -18,7 +18,7 @@ LARGEST_ERROR = 2.0
 """No two passive reflections are further apart."""
 
 _SAME_FREQUENCY = 1e-6
-_LEAST_RANGE_MEASURED = 0.5
+_LEAST_RANGE_MEASURED = 0.1
 _WHOLE_RANGE_MEASURED = 0.98
 _SMALLEST_AMPLITUDE = 1e-6
 

@@ -197,7 +197,9 @@ def test_no_curve_is_extended_beyond_its_biases(folder):
         response = calibration.response(risctl.Hardware.parse(wide | {"bias": {"max_volts": 25}}))
     assert response.volts[-1] == 19.8
     with pytest.raises(InputError, match="Measure the rest"):
-        calibration.response(risctl.Hardware.parse(wide | {"bias": {"max_volts": 60}}))
+        calibration.response(
+            risctl.Hardware.parse(wide | {"bias": {"min_volts": 19, "max_volts": 60}})
+        )
 
 
 COLUMNS = {
