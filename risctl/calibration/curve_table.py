@@ -46,7 +46,7 @@ def calibration_from_csv(path: PathLike, frequency_hz: float) -> Calibration:
     _require(table, at_volts, repeated, "is a bias that is listed twice")
     magnitude = _linear(table, at_magnitude, titles[at_magnitude])
     curve = magnitude * np.exp(1j * _radians(table, at_phase, titles[at_phase]))
-    sweep = PanelSweep(volts[order], np.array([frequency_hz]), curve[order, None])
+    sweep = PanelSweep(volts[order], np.array([frequency_hz]), curve[order, None].astype(complex))
     notes = tuple(curve_doubts(sweep, frequency_hz))
     for note in notes:
         warn(note)

@@ -127,8 +127,8 @@ def _stretch(bend: Complexes, variance: Floats) -> tuple[Floats, Floats]:
     if len(bend) > 3:
         for _ in range(2):
             weights = 1 / (variance + (bend.real - slope * detuning).var())
-            precision = weights @ detuning**2 + 1 / _LIKELY_STRETCH**2
-            slope = weights @ (detuning * bend.real) / precision
+            precision = float(weights @ detuning**2) + 1 / _LIKELY_STRETCH**2
+            slope = float(weights @ (detuning * bend.real)) / precision
     return np.clip(1 + slope * detuning, 0.5, 2), np.abs(detuning) / np.sqrt(precision)
 
 

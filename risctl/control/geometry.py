@@ -82,7 +82,7 @@ def waves(hardware: Hardware, u: Floats, v: Floats, distance_m: float) -> Comple
     # Nearer than a wavelength, an element is no point source and its field stops growing.
     lengths_m = np.sqrt(np.maximum(squares, 0))
     spreading = distance_m / np.maximum(lengths_m, hardware.wavelength_m)
-    return spreading * np.exp(-1j * wavenumber * (lengths_m - distance_m))
+    return np.asarray(spreading * np.exp(-1j * wavenumber * (lengths_m - distance_m)), complex)
 
 
 def field(

@@ -117,8 +117,8 @@ def _table_to_dict(table: StateTable) -> dict[str, Any]:
 def _rebuild(stored: _StoredPlan) -> Plan:
     source, options = stored.inputs, stored.inputs.options
     links, users, elements = source.channels.links, source.channels.users, source.hardware.elements
-    gains = np.frombuffer(base64.b64decode(source.channels.gains, validate=True), "<c16")
-    gains = gains.reshape(path_count(links, users), elements + 1)
+    flat = np.frombuffer(base64.b64decode(source.channels.gains, validate=True), "<c16")
+    gains = flat.reshape(path_count(links, users), elements + 1)
     error = None if source.channels.error is None else np.array(source.channels.error)
     channels = Channels(links, users, gains[:, 0].copy(), gains[:, 1:].copy(), error)
     table = _rebuild_table(source.table, elements, options.bits) if source.table else None

@@ -46,7 +46,8 @@ def _scattered(elements: int, coherence: float | None, random: np.random.Generat
         coherence = min(_PLATE_OVER_SCATTER / math.sqrt(elements), _HIGHEST_COHERENCE)
     level_db = random.uniform(-_AMPLITUDE_SPREAD_DB, _AMPLITUDE_SPREAD_DB, elements)
     spread_rad = math.sqrt(-2 * math.log(max(coherence, 1e-12)))
-    return 10 ** (level_db / 20) * np.exp(1j * spread_rad * random.standard_normal(elements))
+    phasors = np.exp(1j * spread_rad * random.standard_normal(elements))
+    return np.asarray(10 ** (level_db / 20) * phasors, complex)
 
 
 def _hop(

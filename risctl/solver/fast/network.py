@@ -71,7 +71,8 @@ class ScaledNetwork:
 
     def prices_towards(self, gains: Complexes) -> Complexes:
         """A price a path that makes each wanted gain grow in the phase that it has in `gains`."""
-        prices: Complexes = 2 * self.hope / (1 + self.hope**2) * np.exp(1j * np.angle(gains))
+        sizes = 2 * self.hope / (1 + self.hope**2)
+        prices = np.asarray(sizes * np.exp(1j * np.angle(gains)), complex)
         prices[self.links + self.users :] = 0
         return prices
 
