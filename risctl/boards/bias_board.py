@@ -1,7 +1,5 @@
 """A board that speaks the risctl protocol, and biases varactors through DACs."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -102,9 +100,9 @@ class BiasBoard(Board):
             protocol_version=board.version,
             dac_bits=board.dac_bits,
             table_bits=board.table_bits,
-            min_volts=board.lowest_code * self._step_volts,
-            max_volts=board.highest_code * self._step_volts,
-            safe_volts=board.safe_code * self._step_volts,
+            min_volts=board.lowest_code * board.step_volts,
+            max_volts=board.highest_code * board.step_volts,
+            safe_volts=board.safe_code * board.step_volts,
             watchdog_ms=board.watchdog_ms,
             latched_by=latched_by,
         )
@@ -121,7 +119,6 @@ class BiasBoard(Board):
     def _identify(self, port: Port, hardware: Hardware) -> tuple[int, bytes | None]:
         self._driver = BoardDriver(Link(port, round(hardware.link.baud)))
         board = self._driver.identity
-        self._step_volts = board.full_scale_mv / 1000 / (1 << board.dac_bits)
         return board.channels, None if self.lab else self._driver.describe_simulation()
 
     def _response(self) -> Response:
@@ -173,10 +170,7 @@ class BiasBoard(Board):
         if self._given_hardware is None:
             return board.lowest_code, board.highest_code
         bias = self._given_hardware.bias
-        return (
-            max(board.lowest_code, math.ceil(bias.min_volts / self._step_volts)),
-            min(board.highest_code, math.floor(bias.max_volts / self._step_volts)),
-        )
+        return board.codes_within(bias.min_volts, bias.max_volts)
 
     def _safe_code(self) -> int:
         lowest, highest = self._allowed_codes()
@@ -186,11 +180,12 @@ class BiasBoard(Board):
                 "out --hardware to use the board's own safe bias. Nothing was sent."
             )
         volts = self._given_hardware.bias.safe_volts if self._given_hardware else None
-        code = self._driver.identity.safe_code if volts is None else round(volts / self._step_volts)
+        board = self._driver.identity
+        code = board.safe_code if volts is None else round(volts / board.step_volts)
         return min(max(code, lowest), highest)
 
     def _nominal_volts(self, codes: Ints) -> Floats:
-        return codes.astype(float) * self._step_volts
+        return codes.astype(float) * self._driver.identity.step_volts
 
     def _onto_channels(self, values: Ints, place: Place, idle: int) -> Ints:
         board, dac = self._driver.identity, self.hardware.dac

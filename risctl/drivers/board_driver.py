@@ -122,12 +122,11 @@ class BoardDriver:
                 f"{board.channels}. Use this panel's hardware file and size. Nothing was sent."
             )
         if codes.min() < board.lowest_code or codes.max() > board.highest_code:
-            volts_per_code = board.full_scale_mv / 1000 / (1 << board.dac_bits)
             raise InputError(
                 f"The pattern or its state table spans codes {codes.min()} to {codes.max()}, but "
                 f"the board on {self._name} allows {board.lowest_code} to {board.highest_code} "
-                f"({board.lowest_code * volts_per_code:.4f} to "
-                f"{board.highest_code * volts_per_code:.4f} V). Give those limits in the "
+                f"({board.lowest_code * board.step_volts:.4f} to "
+                f"{board.highest_code * board.step_volts:.4f} V). Give those limits in the "
                 "hardware file. Nothing was sent."
             )
 

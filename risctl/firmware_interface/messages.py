@@ -1,5 +1,6 @@
 """Opcodes, statuses and payload layouts."""
 
+import math
 import struct
 import zlib
 from enum import IntEnum, IntFlag
@@ -75,6 +76,17 @@ class Identity(NamedTuple):
     full_scale_mv: int
     watchdog_ms: int
     serial: int
+
+    @property
+    def step_volts(self) -> float:
+        return self.full_scale_mv / 1000 / (1 << self.dac_bits)
+
+    def codes_within(self, min_volts: float, max_volts: float) -> tuple[int, int]:
+        """The board's lowest and highest code, narrowed to these limits. The two may cross."""
+        return (
+            max(self.lowest_code, math.ceil(min_volts / self.step_volts)),
+            min(self.highest_code, math.floor(max_volts / self.step_volts)),
+        )
 
     def pack(self) -> bytes:
         return IDENTITY.pack(*self)

@@ -1,6 +1,5 @@
 """What the checks do to a board, and how they say that it broke a rule."""
 
-import math
 import time
 from collections.abc import Callable
 
@@ -57,15 +56,12 @@ class Probe:
         self._baud = baud
         self._measure_volts = measure_volts
         self._random = np.random.default_rng(0)
-        self._step_volts = board.full_scale_mv / 1000 / (1 << board.dac_bits)
-        self.allowed = range(
-            max(board.lowest_code, math.ceil(bias.min_volts / self._step_volts)),
-            min(board.highest_code, math.floor(bias.max_volts / self._step_volts)) + 1,
-        )
+        lowest, highest = board.codes_within(bias.min_volts, bias.max_volts)
+        self.allowed = range(lowest, highest + 1)
         if len(self.allowed) < 2:
             raise InputError(
-                f"The board on {link.port.name} allows {board.lowest_code * self._step_volts:.2f} "
-                f"to {board.highest_code * self._step_volts:.2f} V, and the hardware in use "
+                f"The board on {link.port.name} allows {board.lowest_code * board.step_volts:.2f} "
+                f"to {board.highest_code * board.step_volts:.2f} V, and the hardware in use "
                 f"{bias.min_volts:g} to {bias.max_volts:g} V. Give this board's hardware file. "
                 "Its pattern is unchanged."
             )
@@ -118,8 +114,8 @@ class Probe:
             )
         require(latched_by == source, f"After {after}, the source is {latched_by}, not {source}.")
         if self._measure_volts is not None:
-            volts, due = self._measure_volts()[: len(codes)], codes * self._step_volts
-            for channel in np.flatnonzero(~(np.abs(volts - due) < self._step_volts / 2))[:1]:
+            volts, due = self._measure_volts()[: len(codes)], codes * self.board.step_volts
+            for channel in np.flatnonzero(~(np.abs(volts - due) < self.board.step_volts / 2))[:1]:
                 raise Broken(
                     f"After {after}, channel {channel} is at {volts[channel]:.4f} V, not "
                     f"{due[channel]:.4f} V."
