@@ -8,8 +8,7 @@ from risctl.control.network import path_names
 from risctl.control.sounding import Sounding
 from risctl.control.tuning import Tuning
 from risctl.files.atomic import PathLike
-from risctl.plots.figure import draw_panel, new_figure, save_figure
-from risctl.plots.steering import draw_states
+from risctl.plots.figure import draw_panel, draw_states, new_figure, save_figure
 from risctl.surface.hardware import Hardware
 
 _MOST_NAMED_PATHS = 40

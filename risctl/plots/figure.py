@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from risctl.arrays import Ints
 from risctl.files.atomic import PathLike, atomic_writer
 from risctl.surface.hardware import Hardware
 
@@ -33,3 +35,14 @@ def draw_panel(axes: Axes, hardware: Hardware, values: NDArray[Any], **style: An
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     aspect = "equal" if max(shape) < 8 * min(shape) else "auto"
     return axes.imshow(image, interpolation="nearest", aspect=aspect, **style)  # type: ignore[arg-type]
+
+
+def draw_states(
+    axes: Axes, hardware: Hardware, states: Ints, bits: int, shrink: float = 0.6
+) -> None:
+    count = 1 << bits
+    colours = colormaps["viridis"].resampled(count)
+    image = draw_panel(axes, hardware, states, cmap=colours, vmin=-0.5, vmax=count - 0.5)
+    ticks = range(0, count, max(count // 8, 1))
+    axes.figure.colorbar(image, ax=axes, label="State", ticks=ticks, shrink=shrink)
+    axes.set_title("The panel, from the front")

@@ -1,12 +1,11 @@
 """A plan's state map and rates."""
 
 import numpy as np
-from matplotlib import colormaps
 
 from risctl.files.atomic import PathLike
 from risctl.network.rates import Rates
 from risctl.planning.plan import Plan
-from risctl.plots.figure import draw_panel, new_figure, save_figure
+from risctl.plots.figure import draw_panel, draw_states, new_figure, save_figure
 
 
 def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
@@ -20,12 +19,7 @@ def plot_plan(plan: Plan, delivered: Rates | None, path: PathLike) -> None:
         )
         figure.colorbar(image, label="Phase (degrees)", ticks=range(-180, 181, 90), shrink=0.8)
     else:
-        count = 1 << plan.options.bits
-        colours = colormaps["viridis"].resampled(count)
-        image = draw_panel(
-            panel, plan.hardware, plan.states, cmap=colours, vmin=-0.5, vmax=count - 0.5
-        )
-        figure.colorbar(image, label="State", ticks=range(0, count, max(count // 8, 1)), shrink=0.8)
+        draw_states(panel, plan.hardware, plan.states, plan.options.bits, shrink=0.8)
     pale = " (paler: weaker)" * (plan.options.surface == "ideal")
     panel.set_title(f"The panel, from the front{pale}")
 

@@ -6,26 +6,16 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from risctl.arrays import Floats, Ints
+from risctl.arrays import Floats
 from risctl.control.geometry import field, field_on_grid
 from risctl.control.lobes import grid
 from risctl.control.steering import Beam
 from risctl.files.atomic import PathLike
-from risctl.plots.figure import draw_panel, new_figure, save_figure
-from risctl.surface.hardware import Hardware
+from risctl.plots.figure import draw_states, new_figure, save_figure
 
 _FLOOR_DB = -40
 _CUT_DEG = np.linspace(-90, 90, 1441)
 _MOST_CURVES = 31
-
-
-def draw_states(axes: Axes, hardware: Hardware, states: Ints, bits: int) -> None:
-    count = 1 << bits
-    colours = colormaps["viridis"].resampled(count)
-    image = draw_panel(axes, hardware, states, cmap=colours, vmin=-0.5, vmax=count - 0.5)
-    ticks = range(0, count, max(count // 8, 1))
-    axes.figure.colorbar(image, ax=axes, label="State", ticks=ticks, shrink=0.6)
-    axes.set_title("The panel, from the front")
 
 
 def plot_beam(beam: Beam, path: PathLike) -> None:
