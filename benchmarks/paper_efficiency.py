@@ -14,16 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import risctl
+from benchmarks.channel_cases import named_cases
 from risctl.solver.paper.algorithms import sharing_runs
 
 SURFACES = ("ideal", "continuous", "discrete", "cell")
-
-
-def cases(folder, count):
-    if folder is None:
-        return [(f"seed {seed}", risctl.draw_channels(seed=seed)) for seed in range(count)]
-    files = sorted(path for path in folder.iterdir() if path.suffix in (".npz", ".mat"))
-    return [(path.name, risctl.load_channels(path)) for path in files[:count]]
 
 
 def rank(plan):
@@ -47,7 +41,7 @@ def main():
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--cases", type=int, help="at most this many (default: all, or 20 drawn)")
     arguments = parser.parse_args()
-    chosen = cases(arguments.folder, arguments.cases or (None if arguments.folder else 20))
+    chosen = named_cases(arguments.folder, arguments.cases)
     if not chosen:
         parser.error(f"{arguments.folder} holds no .npz or .mat file")
 

@@ -8,6 +8,11 @@ NOISE_W = 10 ** (-114 / 10 - 3)
 FULL_W = 10 ** (24 / 10 - 3)
 
 
+def gaussian(random, *shape):
+    """Circular complex noise of unit power."""
+    return (random.standard_normal(shape) + 1j * random.standard_normal(shape)) / np.sqrt(2)
+
+
 def random_hops(seed, links=2, users=3, elements=6):
     """Rayleigh hops in which direct, reflected and interfering paths are all of like strength."""
     random = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ import argparse  # noqa: E402
 from pathlib import Path  # noqa: E402
 
 import risctl  # noqa: E402
+from benchmarks.channel_cases import named_cases  # noqa: E402
 from benchmarks.solver import rates, speed  # noqa: E402
 
 PARTS = {
@@ -30,11 +31,8 @@ parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("folder", nargs="?", type=Path)
 parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
 arguments = parser.parse_args()
-if arguments.folder:
-    files = sorted(path for path in arguments.folder.iterdir() if path.suffix in (".npz", ".mat"))
-    cases = [risctl.load_channels(path) for path in files]
-else:
-    cases = [risctl.draw_channels(seed=seed) for seed in range(20)]
+cases = [channels for _, channels in named_cases(arguments.folder)]
+if arguments.folder is None:
     print("Drawn cases. The rate targets were set on other, stronger draws: see docs/solver.md.")
 if not cases:
     parser.error(f"{arguments.folder} holds no .npz or .mat file")

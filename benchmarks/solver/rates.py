@@ -12,7 +12,7 @@ from benchmarks.solver.layouts import LAYOUTS
 from benchmarks.solver.measuring import heading, row, timed
 from risctl.solver.paper.algorithms import sharing_runs
 from risctl.surface.states import ideal_phases
-from tests.reference import brute_force, random_hops
+from tests.reference import brute_force, gaussian, random_hops
 
 # With the mean rates that are required, and aimed at, on the reference channels.
 SURFACES = (
@@ -27,10 +27,6 @@ TWO_BITS = partial(risctl.optimize, surface="discrete")
 
 def mean_rate(plans):
     return np.mean([plan.spectral_efficiency for plan in plans])
-
-
-def gaussian(random, shape):
-    return (random.standard_normal(shape) + 1j * random.standard_normal(shape)) / np.sqrt(2)
 
 
 def by_surface(cases):
@@ -111,10 +107,10 @@ def _delivered(plan, kind, size):
     for _ in range(200):
         reflection, channels = plan.reflection, plan.channels
         if kind == "reflection_error":
-            reflection = reflection + size * gaussian(random, reflection.shape)
+            reflection = reflection + size * gaussian(random, *reflection.shape)
         else:
             direct, cascaded = (
-                gains * (1 + size * gaussian(random, gains.shape))
+                gains * (1 + size * gaussian(random, *gains.shape))
                 for gains in (channels.direct, channels.cascaded)
             )
             channels = replace(channels, direct=direct, cascaded=cascaded)

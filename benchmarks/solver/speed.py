@@ -9,7 +9,8 @@ import numpy as np
 import risctl
 from benchmarks.solver.baselines import conjugate_gradient
 from benchmarks.solver.measuring import heading, row, timed
-from benchmarks.solver.rates import TWO_BITS, gaussian
+from benchmarks.solver.rates import TWO_BITS
+from tests.reference import gaussian
 
 CORRELATION = 0.99
 
@@ -61,7 +62,7 @@ def _warm_start(cases):
     random = np.random.default_rng(0)
 
     def moved(gains, size):
-        fresh = size * gaussian(random, gains.shape)
+        fresh = size * gaussian(random, *gains.shape)
         return CORRELATION * gains + np.sqrt(1 - CORRELATION**2) * fresh
 
     steps = []

@@ -14,8 +14,6 @@ from risctl import DeviceError, InputError, RisctlWarning
 from risctl.calibration.run import calibrate
 from risctl.calibration.stored import load_calibration
 from risctl.drivers.instruments import Sweep, open_vna
-from risctl.simulation.lab import SimulatedLab
-from risctl.simulation.setup import SimulationSetup
 
 HARDWARE = risctl.Hardware.parse({"bias": {"settling_s": 0}})
 SETUP = {"seed": 2, "elements": 16, "noise_db": -40}
@@ -131,11 +129,11 @@ def test_an_edited_journal_is_refused(board, measure, tmp_path, stage, change):
 
 
 @pytest.fixture
-def lab():
-    with SimulatedLab(setup=SimulationSetup(**SETUP)) as lab:
-        with risctl.connect(lab.socket) as board:
-            board.push_codes(EARLIER)
-        yield lab
+def lab(make_ris_sim):
+    lab = make_ris_sim(**SETUP)
+    with risctl.connect(lab.socket) as board:
+        board.push_codes(EARLIER)
+    return lab
 
 
 def flags(lab):

@@ -3,15 +3,12 @@
 import numpy as np
 
 import risctl
+from tests.reference import gaussian
 
 
 def hardware(rows=4, columns=6, **sections):
     panel = {"rows": rows, "columns": columns}
     return risctl.Hardware.parse({"panel": panel, "bias": {"settling_s": 0}} | sections)
-
-
-def gaussian(random, *shape):
-    return (random.standard_normal(shape) + 1j * random.standard_normal(shape)) / np.sqrt(2)
 
 
 class Link:

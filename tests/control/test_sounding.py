@@ -8,7 +8,8 @@ from risctl.control.designs import Design
 from risctl.control.estimation import Readings, best_fit
 from risctl.control.sounding import sound
 from risctl.surface.states import select
-from tests.control.rooms import Link, failing_after, gaussian, hardware
+from tests.control.rooms import Link, failing_after, hardware
+from tests.reference import gaussian
 
 LOSSY = np.array([[-0.7 - 0.4j, 0.1 - 0.2j, -0.1 + 0.6j, -0.9 + 0.4j]])
 SCENARIO = risctl.Scenario(direct_blockage_db=15)

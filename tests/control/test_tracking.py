@@ -7,7 +7,8 @@ import risctl
 from risctl.control.follower import Follower
 from risctl.control.tracking import track
 from risctl.files.table import read_table
-from tests.control.rooms import Link, failing_after, gaussian, hardware
+from tests.control.rooms import Link, failing_after, hardware
+from tests.reference import gaussian
 
 WEAK_LINK = risctl.Scenario(d2d_links=0, cellular_users=1, noise_dbm=40, min_rate=0)
 

@@ -7,7 +7,8 @@ from scipy.optimize import approx_fprime
 import risctl
 from risctl.control.power_model import Loss
 from risctl.control.tuning import SEARCHES, tune
-from tests.control.rooms import Link, failing_after, gaussian, hardware
+from tests.control.rooms import Link, failing_after, hardware
+from tests.reference import gaussian
 
 
 def strongest_by_angle(board, link, table):

@@ -7,11 +7,7 @@ import pytest
 import risctl
 from risctl.solver.fast import incumbent, search
 from tests import reference
-from tests.reference import FULL_W, random_hops
-
-
-def noise(random, shape):
-    return (random.standard_normal(shape) + 1j * random.standard_normal(shape)) / np.sqrt(2)
+from tests.reference import FULL_W, gaussian, random_hops
 
 
 @pytest.mark.parametrize("objective", ["se", "ee"])
@@ -107,7 +103,7 @@ def test_a_warm_start_keeps_up_with_a_cold_one(objective):
     random, shares = np.random.default_rng(0), []
     for seed in range(6):
         old = risctl.draw_channels(seed=seed)
-        drift = np.sqrt(1 - 0.99**2) * np.abs(old.cascaded) * noise(random, old.cascaded.shape)
+        drift = np.sqrt(1 - 0.99**2) * np.abs(old.cascaded) * gaussian(random, *old.cascaded.shape)
         new = dataclasses.replace(old, cascaded=0.99 * old.cascaded + drift)
         start = risctl.optimize(old, objective=objective)
         warm, cold = (risctl.optimize(new, objective=objective, start=s) for s in (start, None))
@@ -146,7 +142,7 @@ def test_allowing_for_error_delivers_more_under_it():
     random, delivered = np.random.default_rng(0), np.zeros(2)
     for seed in range(6):
         channels = risctl.draw_channels(seed=seed)
-        errors = 0.3 * noise(random, (40, 200))
+        errors = 0.3 * gaussian(random, 40, 200)
         for index, allowance in enumerate((0, 0.3)):
             plan = risctl.optimize(channels, surface="discrete", reflection_error=allowance)
             delivered[index] += sum(plan.rates_with(plan.reflection + e).total for e in errors)
