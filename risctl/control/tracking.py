@@ -18,6 +18,7 @@ from risctl.errors import InputError
 from risctl.network.channels import Channels
 from risctl.network.scenario import Scenario
 from risctl.planning.plan import Plan
+from risctl.solver.problem import links_served
 
 PROBES = 4
 MIN_GAIN = 0.005
@@ -135,7 +136,7 @@ def _rate(plan: Plan, channels: Channels) -> float:
 
 
 def _merit(plan: Plan) -> tuple[bool, int, float]:
-    served = sum(user is not None for user in plan.pairing)
+    served = links_served(plan.pairing)
     return plan.feasible, served, plan.expected_spectral_efficiency or plan.spectral_efficiency
 
 

@@ -12,6 +12,7 @@ from risctl.network.fading import draw_channels
 from risctl.network.scenario import Scenario
 from risctl.planning.optimize import optimize
 from risctl.planning.plan import Plan
+from risctl.solver.problem import links_served
 from risctl.version import __version__
 
 
@@ -96,7 +97,7 @@ def _outcome(plan: Plan, keeps_history: bool) -> Outcome:
     return Outcome(
         **plan.options.model_dump(include={"solver", "surface", "bits", "objective", "baseline"}),
         feasible=plan.feasible,
-        served_links=sum(user is not None for user in plan.pairing),
+        served_links=links_served(plan.pairing),
         spectral_efficiency=plan.spectral_efficiency,
         energy_efficiency=plan.energy_efficiency,
         total_power_w=plan.total_power_w,

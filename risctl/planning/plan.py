@@ -14,7 +14,7 @@ from risctl.network.power import circuit_power_w, surface_power
 from risctl.network.rates import Rates, evaluate, violations
 from risctl.network.scenario import Scenario
 from risctl.planning.options import Options
-from risctl.solver.problem import Pairing, Solution
+from risctl.solver.problem import Pairing, Solution, links_served
 from risctl.surface.hardware import Hardware
 from risctl.surface.states import StateTable, ideal_phases, select
 
@@ -208,7 +208,7 @@ class Plan:
     def notes(self) -> tuple[str, ...]:
         """What the user should know: links left out, and whatever the solver has to say."""
         users = self.channels.users
-        if sum(user is not None for user in self.pairing) == users:
+        if links_served(self.pairing) == users:
             reason = "no cellular user is left to share with"
         elif self.stopped == "time budget":
             reason = "the time budget ran out first"

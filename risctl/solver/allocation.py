@@ -14,7 +14,7 @@ from risctl.network.rates import Allocation
 from risctl.solver.assignment import best_partners
 from risctl.solver.compiled import kernel
 from risctl.solver.pair import TINY, fastest_powers, lone_power, priced_powers
-from risctl.solver.problem import Problem
+from risctl.solver.problem import Problem, pairing_of
 
 # Worth more than any pair's rate in nats, so that as many links are served as can be.
 _SERVED = 1e3
@@ -55,7 +55,7 @@ class Allocator:
         """The best that `reflection` allows. A user in need gets full power and no link."""
         rules, gains = self.rules, np.abs(self.problem.channels.gains(reflection)) ** 2
         score, partners, p, q = allocate_gains((gains + self.floors) * self.scales, rules)
-        pairing = tuple(None if user < 0 else user for user in partners.tolist())
+        pairing = pairing_of(partners)
         return Allocation(pairing, p * rules.full_d2d_w, q * rules.full_cu_w), Score(*score)
 
 

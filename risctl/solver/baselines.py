@@ -11,7 +11,7 @@ from risctl.arrays import Complexes, Ints
 from risctl.errors import InputError
 from risctl.network.rates import evaluate, violations
 from risctl.solver.allocation import allocate
-from risctl.solver.problem import Pairing, Problem, Solution
+from risctl.solver.problem import Pairing, Problem, Solution, links_served
 from risctl.surface.states import select
 
 MAX_PAIRINGS = 5000
@@ -40,7 +40,7 @@ def exhaustive_pairing(problem: Problem, solve: Callable[[Problem], Solution]) -
         rates = evaluate(
             channels, solution.reflection, allocation, limits.noise_w, problem.error_power
         )
-        served = sum(user is not None for user in allocation.pairing) * (limits.min_rate_d2d > 0)
+        served = links_served(allocation.pairing) * (limits.min_rate_d2d > 0)
         watts = (
             problem.static_power_w + allocation.total_power_w if problem.objective == "ee" else 1
         )

@@ -12,6 +12,15 @@ Objective = Literal["se", "ee"]
 Pairing = tuple[int | None, ...]
 
 
+def pairing_of(partners: Ints) -> Pairing:
+    """From an assignment, which marks a link that is not served with -1."""
+    return tuple(None if user < 0 else user for user in partners.tolist())
+
+
+def links_served(pairing: Pairing) -> int:
+    return sum(user is not None for user in pairing)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """The paper's (P1) or (P2).

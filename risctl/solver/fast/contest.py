@@ -15,7 +15,7 @@ from risctl.solver.fast.network import Candidate, ScaledNetwork
 from risctl.solver.fast.objective import Smoothing
 from risctl.solver.fast.relaxation import Stage, relax
 from risctl.solver.fast.screening import ranked_pairings
-from risctl.solver.problem import Pairing
+from risctl.solver.problem import Pairing, links_served
 
 # A sender that the best powers all but silence would give the surface no reason to null it, so
 # the first stage asks a little of everyone.
@@ -39,10 +39,6 @@ _HEAVY_LOSS = 0.3
 _SAME_OPTIMUM = 0.02
 
 
-def served(pairing: Pairing) -> int:
-    return sum(user is not None for user in pairing)
-
-
 class Contest:
     """Offers patterns to `best`. They are planned at full power, or at the powers of `caps`."""
 
@@ -61,7 +57,7 @@ class Contest:
         while size is not None:
             sizes.append(size)
             self._halve(size, effort)
-            possible = served(self._best.allocation.pairing)
+            possible = links_served(self._best.allocation.pairing)
             # A user in need may have to have the whole surface.
             worth = (possible + 1, possible) if self._best.score.met == 0 else (0, possible)
             size = next((s for s in worth if s <= self.most_links and s not in sizes), None)

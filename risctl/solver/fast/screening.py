@@ -9,7 +9,7 @@ from risctl.solver.allocation import Rules
 from risctl.solver.assignment import best_partners
 from risctl.solver.compiled import kernel
 from risctl.solver.fast.objective import pair_terms, penalty
-from risctl.solver.problem import Pairing
+from risctl.solver.problem import Pairing, pairing_of
 
 _STIFFNESS = 20.0
 # Added to every pair's benefit, so that an assignment takes as many pairs as it can.
@@ -61,7 +61,7 @@ def ranked_pairings(benefit: Floats, size: int, count: int) -> list[Pairing]:
 
     def consider(options: Floats) -> None:
         partners, total = _best_of_size(options, size)
-        pairing = tuple(None if user < 0 else user for user in partners.tolist())
+        pairing = pairing_of(partners)
         if total > -math.inf and pairing not in bans:
             found[pairing], bans[pairing] = total, options
 

@@ -12,11 +12,11 @@ from risctl.network.channels import Channels
 from risctl.network.limits import Limits
 from risctl.network.rates import Allocation
 from risctl.solver.fast.branching import Tree
-from risctl.solver.fast.contest import BEAM, NARROW_BEAM, Contest, served
+from risctl.solver.fast.contest import BEAM, NARROW_BEAM, Contest
 from risctl.solver.fast.finishing import Continuous, Discrete
 from risctl.solver.fast.incumbent import Incumbent, OutOfTime
 from risctl.solver.fast.network import ScaledNetwork
-from risctl.solver.problem import Pairing, Problem, Solution
+from risctl.solver.problem import Pairing, Problem, Solution, links_served
 from risctl.solver.single_link import strongest_phases, strongest_states
 from risctl.surface.states import ideal_phases, select
 
@@ -77,7 +77,7 @@ def _solve_warm(best: Incumbent, surface: _Surface, start: _Start) -> bool:
     caps = _efficient_powers(best) if best.problem.objective == "ee" else None
     contest = Contest(best, surface, caps)
     contest.refine(*start, NARROW_BEAM)
-    links = min(served(start[1]), served(best.allocation.pairing))
+    links = min(links_served(start[1]), links_served(best.allocation.pairing))
     return best.score.met == 0 and links == contest.most_links
 
 
