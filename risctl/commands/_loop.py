@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from risctl.commands._options import FILE, Command, Target, elements_option
+from risctl.commands._options import (
+    Command,
+    Target,
+    elements_option,
+    scenario_argument,
+    seed_option,
+)
 from risctl.commands._output import progress
 from risctl.errors import DeviceError, InputError
 
@@ -25,10 +31,6 @@ resume_option = click.option(
 )
 
 
-def seed_option(help: str) -> Callable[[Command], Command]:
-    return click.option("--seed", type=click.IntRange(0), metavar="S", help=help)
-
-
 def network_options(command: Command) -> Command:
     """Passes `scenario_file`, `paths`, `seed` and `elements`."""
     for option in (
@@ -40,7 +42,7 @@ def network_options(command: Command) -> Command:
             help="Each path's S-parameter, in the order TX-RX, CU-BS, TX-BS, CU-RX.  [default: "
             "ports in the order TX 0, RX 0, TX 1, ..., CU 0, ..., BS]",
         ),
-        click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=FILE, required=False),
+        scenario_argument,
     ):
         command = option(command)
     return command
@@ -53,10 +55,12 @@ def journal_of(out: Path) -> Path:
 @contextmanager
 def resumable(out: Path) -> Iterator[None]:
     """Tell the user of a run that stops early that its readings are not lost."""
+    from risctl.files.journal import unfinished_path
+
     try:
         yield
     except (KeyboardInterrupt, DeviceError):
-        if (working := Path(f"{journal_of(out)}.unfinished")).exists():
+        if (working := unfinished_path(journal_of(out))).exists():
             click.echo(f"The readings so far are in {working}. Carry on with --resume.", err=True)
         raise
 

@@ -66,6 +66,10 @@ def plot_option(help: str) -> Callable[[Command], Command]:
     return click.option("--plot", type=FILE, callback=_plottable, help=help)
 
 
+def seed_option(help: str) -> Callable[[Command], Command]:
+    return click.option("--seed", type=click.IntRange(0), metavar="S", help=help)
+
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 hardware_option = click.option(
     "--hardware", "hardware_file", type=FILE, help="Hardware file, as `risctl init` writes it."
@@ -78,6 +82,27 @@ bits_option = click.option(
 )
 elements_option = click.option(
     "--elements", type=click.IntRange(1, 65535), metavar="M", help="Number of elements."
+)
+driver_option = click.option(
+    "--driver",
+    type=click.Choice(["risctl", "open-source-ris"]),
+    help="The board's protocol.  [default: risctl]",
+)
+trace_option = click.option("--trace", is_flag=True, help="Show the bytes sent and received.")
+scenario_argument = click.argument(
+    "scenario_file", metavar="[SCENARIO.yaml]", type=FILE, required=False
+)
+p_max_option = click.option(
+    "--p-max-dbm", type=float, metavar="X", help="Every transmitter's power limit."
+)
+min_rate_option = click.option(
+    "--min-rate", type=float, metavar="R", help="Every link's minimum, in bps/Hz."
+)
+max_iterations_option = click.option(
+    "--max-iterations",
+    type=click.IntRange(1),
+    metavar="COUNT",
+    help="The paper's solver stops after this many.  [default: 200]",
 )
 
 
@@ -119,13 +144,9 @@ def target_options(command: Command) -> Command:
         metavar="PORT",
         help="A serial port, a pyserial URL, or sim://?seed=S for a simulated board.",
     )
-    @click.option(
-        "--driver",
-        type=click.Choice(["risctl", "open-source-ris"]),
-        help="The board's protocol.  [default: risctl]",
-    )
+    @driver_option
     @hardware_option
-    @click.option("--trace", is_flag=True, help="Show the bytes sent and received.")
+    @trace_option
     @functools.wraps(command)
     def with_target(
         device: str, driver: str | None, hardware_file: Path | None, trace: bool, **others: Any

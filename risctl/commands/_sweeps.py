@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
+from risctl.commands._options import Command
 from risctl.commands._output import announcing_compilation, progress, show_table
 
 if TYPE_CHECKING:
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from risctl.experiments.study import Study
     from risctl.experiments.sweep import Execution
 
-_Command = Callable[..., None]
 
 _EXECUTION_OPTIONS = (
     click.option(
@@ -29,7 +28,7 @@ _EXECUTION_OPTIONS = (
 )
 
 
-def execution_options(command: _Command) -> _Command:
+def execution_options(command: Command) -> Command:
     """Adds `workers`, `scheduler` and `resume`."""
     for option in reversed(_EXECUTION_OPTIONS):
         command = option(command)

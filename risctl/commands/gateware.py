@@ -120,7 +120,7 @@ def _next_step(result: Build, out: Path) -> str:
     help="A serial port or a pyserial URL.",
 )
 @options.hardware_option
-@click.option("--trace", is_flag=True, help="Show the bytes sent and received.")
+@options.trace_option
 @options.json_option
 def check_command(device: str, hardware_file: Path | None, trace: bool, as_json: bool) -> None:
     """Check that a board keeps to the risctl protocol.

@@ -13,9 +13,9 @@ _ERROR = click.FloatRange(0, 2)
 
 
 @click.command("optimize")
-@click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=options.FILE, required=False)
+@options.scenario_argument
 @click.option("--channels", "channels_file", type=options.FILE, help="Plan for this .npz or .mat.")
-@click.option("--seed", type=click.IntRange(0), metavar="S", help="Which channels to draw.")
+@options.seed_option("Which channels to draw.")
 @options.elements_option
 @click.option(
     "--bits",
@@ -39,19 +39,14 @@ _ERROR = click.FloatRange(0, 2)
     type=click.Choice(["fast", "paper"]),
     help="The fast solver, or the paper's Algorithms 1 and 2.  [default: fast]",
 )
-@click.option(
-    "--max-iterations",
-    type=click.IntRange(1),
-    metavar="COUNT",
-    help="The paper's solver stops after this many.  [default: 200]",
-)
+@options.max_iterations_option
 @click.option(
     "--baseline",
     type=click.Choice(["no-surface", "random-phases", "exhaustive-pairing"]),
     help="Run one of the paper's benchmarks instead.",
 )
-@click.option("--p-max-dbm", type=float, metavar="X", help="Every transmitter's power limit.")
-@click.option("--min-rate", type=float, metavar="R", help="Every link's minimum, in bps/Hz.")
+@options.p_max_option
+@options.min_rate_option
 @click.option(
     "--reflection-error",
     type=_ERROR,

@@ -90,6 +90,7 @@ def command(
       power-table     Table II Power an element
     """
     from risctl.experiments.figures import FULL_ITERATIONS, PAPER_REALIZATIONS
+    from risctl.files.journal import require_none_unfinished
 
     if full:
         realizations = realizations or PAPER_REALIZATIONS
@@ -102,7 +103,9 @@ def command(
         raise InputError(f"Cannot make the folder {out}: {error.strerror}. Name another.") from None
     chosen = FIGURES if "all" in names or not names else tuple(dict.fromkeys(names))
     if not resume:
-        _require_none_unfinished(out, chosen)
+        # Said at once, and not after the figures before it have been computed again.
+        for name in chosen:
+            require_none_unfinished(out / f"{name}.csv.journal")
     results = {}
     for name in chosen:
         make = {"topology": _topology, "power-table": _power_table}.get(name, _swept)
@@ -111,15 +114,6 @@ def command(
             click.echo(f"Wrote {' and '.join(made[k] for k in ('csv', 'plot') if k in made)}.\n")
     if as_json:
         show_json(results)
-
-
-def _require_none_unfinished(folder: Path, names: tuple[str, ...]) -> None:
-    """Said at once, and not after the figures before it have been computed again."""
-    for name in names:
-        if (journal := folder / f"{name}.csv.journal.unfinished").exists():
-            raise InputError(
-                f"{journal} holds an unfinished run. Carry on with --resume, or delete that file."
-            )
 
 
 def _topology(name: str, job: _Job) -> dict[str, Any]:

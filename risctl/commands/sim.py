@@ -57,11 +57,7 @@ def _setup_options(command: options.Command) -> options.Command:
     metavar="N",
     help="The board's TCP port on loopback.  [default: any free one]",
 )
-@click.option(
-    "--driver",
-    type=click.Choice(["risctl", "open-source-ris"]),
-    help="The board's protocol.  [default: risctl]",
-)
+@options.driver_option
 @options.hardware_option
 @options.json_option
 def command(

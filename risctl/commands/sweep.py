@@ -11,7 +11,7 @@ from risctl.commands._sweeps import execution_of, execution_options, run_with_pr
 
 
 @click.command("sweep")
-@click.argument("scenario_file", metavar="[SCENARIO.yaml]", type=options.FILE, required=False)
+@options.scenario_argument
 @click.option(
     "--vary",
     required=True,
@@ -34,10 +34,10 @@ from risctl.commands._sweeps import execution_of, execution_options, run_with_pr
     metavar="COUNT",
     help="Channel draws at each value.",
 )
-@click.option("--seed", type=click.IntRange(0), metavar="S", help="The first realization's seed.")
+@options.seed_option("The first realization's seed.")
 @options.elements_option
-@click.option("--p-max-dbm", type=float, metavar="X", help="Every transmitter's power limit.")
-@click.option("--min-rate", type=float, metavar="R", help="Every link's minimum, in bps/Hz.")
+@options.p_max_option
+@options.min_rate_option
 @options.bits_option
 @click.option(
     "--surface",
@@ -45,12 +45,7 @@ from risctl.commands._sweeps import execution_of, execution_options, run_with_pr
     help="For each scheme that names none.  [default: cell]",
 )
 @click.option("--objective", type=click.Choice(["se", "ee"]), help="Likewise.  [default: se]")
-@click.option(
-    "--max-iterations",
-    type=click.IntRange(1),
-    metavar="COUNT",
-    help="The paper's solver stops after this many.  [default: 200]",
-)
+@options.max_iterations_option
 @options.hardware_option
 @click.option("--calibration", "calibration_file", type=options.FILE, help="Use a measured cell.")
 @options.out_option("The CSV, with a row for each plan.", "sweep.csv")

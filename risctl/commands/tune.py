@@ -29,7 +29,7 @@ from risctl.commands._output import progress, show_json
 @click.option("--null", is_flag=True, help="Seek the weakest power, not the strongest.")
 @options.bits_option
 @options.elements_option
-@loop.seed_option("For the random patterns.  [default: 0]")
+@options.seed_option("For the random patterns.  [default: 0]")
 @options.out_option("Save the states; the readings go to FILE.journal.", "tuned.csv")
 @loop.resume_option
 @options.plot_option("Draw the gain against the readings, and the state map.")

@@ -27,6 +27,17 @@ _SYNC_INTERVAL_S = 0.25
 Entry = dict[str, Any]
 
 
+def unfinished_path(journal: Path) -> Path:
+    return journal.with_name(f"{journal.name}.unfinished")
+
+
+def require_none_unfinished(journal: Path) -> None:
+    if (working := unfinished_path(journal)).exists():
+        raise InputError(
+            f"{working} holds an unfinished run. Carry on with --resume, or delete that file."
+        )
+
+
 class Journal:
     """`entries` holds what the run has recorded, in this process or in those that it resumes.
 
@@ -37,13 +48,11 @@ class Journal:
     def __init__(self, path: PathLike, kind: str, inputs: Mapping[str, Any], resume: bool) -> None:
         self.path = Path(path)
         self.entries: list[Entry] = []
-        self._working = self.path.with_name(f"{self.path.name}.unfinished")
+        self._working = unfinished_path(self.path)
         inputs = json.loads(json.dumps(dict(inputs)))
         earlier = next((each for each in (self._working, self.path) if each.exists()), None)
-        if earlier == self._working and not resume:
-            raise InputError(
-                f"{earlier} holds an unfinished run. Carry on with --resume, or delete that file."
-            )
+        if not resume:
+            require_none_unfinished(self.path)
         if earlier is not None and resume:
             theirs, self.entries = read_journal(earlier, kind)
             if differing := [key for key in theirs | inputs if theirs.get(key) != inputs.get(key)]:

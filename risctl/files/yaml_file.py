@@ -41,8 +41,9 @@ def read_settings(path: PathLike, model: type[_Model]) -> _Model:
         ) from None
     data = (root and walker.value(root, ())) or {}
     # A section may have all its keys commented out, but a blank limit must not become the default.
+    sections = {key[:-1] for key in keys_of(model)}
     for keys in walker.blank:
-        if keys not in {key[:-1] for key in keys_of(model)}:
+        if keys not in sections:
             raise InputError(
                 f"{walker.locate(keys)}{str(keys[-1])[:60]!r} has no value. Give one, or remove "
                 "the line."

@@ -10,6 +10,7 @@ from risctl.files.quantities import ANY_CASE, Dbm, Decibels, Metres, Number, Pow
 from risctl.files.settings import SettingError, Settings, known_up_to
 from risctl.files.yaml_file import read_settings
 from risctl.network.limits import Limits, watts_from_dbm
+from risctl.surface.hardware import MAX_ELEMENTS
 
 MAX_USERS = 256
 
@@ -43,7 +44,7 @@ class Scenario(Settings):
 
     format_version: Annotated[Whole, known_up_to(1)] = 1
     seed: Annotated[Whole, Field(ge=0)] = 0
-    elements: Annotated[Whole, Field(ge=1, le=65535)] | None = None
+    elements: Annotated[Whole, Field(ge=1, le=MAX_ELEMENTS)] | None = None
     cellular_users: _Count | None = None
     d2d_links: _Count | None = None
 
