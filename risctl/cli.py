@@ -1,13 +1,10 @@
 """The `risctl` entry point: finds the commands, and turns errors into exit statuses."""
 
-import _thread
 import gc
 import importlib
 import io
 import pkgutil
-import signal
 import sys
-import threading
 import warnings
 from typing import Any
 
@@ -16,6 +13,7 @@ import click
 from risctl import commands
 from risctl.commands._output import show_warning
 from risctl.errors import RisctlError, RisctlWarning
+from risctl.interrupts import run_interruptibly
 from risctl.version import __version__
 
 INTERRUPTED = 130
@@ -45,7 +43,7 @@ class _Commands(click.Group):
                 ctx.exit(error.exit_status)
             except KeyboardInterrupt:
                 click.echo("Interrupted.", err=True)
-                ctx.exit(INTERRUPTED)
+                sys.exit(INTERRUPTED)  # `ctx.exit` would drop the interrupt, and so repeat it.
             except BrokenPipeError:
                 raise  # Click ends quietly, as the reader of a pipe expects.
             except OSError as error:
@@ -66,23 +64,15 @@ def cli() -> None:
     """
 
 
-def _interrupt_again(unraisable: Any) -> None:
-    """Python drops an exception in a callback, as from the compiler. Ctrl-C must not be lost."""
-    if unraisable.exc_type is KeyboardInterrupt:
-        threading.Timer(0.001, _thread.interrupt_main).start()
-    else:
-        sys.__unraisablehook__(unraisable)
-
-
 def main() -> None:
-    sys.unraisablehook = _interrupt_again
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A polite kill then unwinds as Ctrl-C does, which restores boards and instruments.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Collecting garbage while libraries load, and again at exit, is a fifth of a short run.
     gc.set_threshold(100_000)
     try:
-        cli(prog_name="risctl")
+        run_interruptibly(lambda: cli(prog_name="risctl"))
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        sys.exit(INTERRUPTED)
     finally:
         gc.freeze()

@@ -22,6 +22,7 @@ from itertools import islice, starmap
 from typing import TYPE_CHECKING, Any
 
 from risctl.errors import InputError, RisctlError, RisctlWarning, warn
+from risctl.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from multiprocessing.connection import Connection
@@ -144,6 +145,18 @@ def _on_cluster(
         pending.update(list(islice(submitted, len(finished))))
 
 
+@uninterrupted
+def _submit(executor: Executor, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+    """This may start a worker, which inherits the mask, and so is deaf to Ctrl-C from the first."""
+    if not hasattr(signal, "pthread_sigmask"):
+        return executor.submit(function, *arguments)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        return executor.submit(function, *arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def _on_pool(
     executor: Executor,
     room: int,
@@ -154,7 +167,8 @@ def _on_pool(
     calls = iter(calls)
     pending: set[Future[Any]] = set()
     while True:
-        pending |= {executor.submit(function, *each) for each in islice(calls, room - len(pending))}
+        for each in islice(calls, room - len(pending)):
+            pending.add(_submit(executor, function, *each))
         if not pending:
             return
         # On Windows a wait with no time limit cannot be interrupted.

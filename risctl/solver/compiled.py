@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,6 +12,7 @@ from numba.core import caching, event
 from numba.core.runtime import rtsys
 
 from risctl.errors import warn
+from risctl.interrupts import deliver_held, uninterrupted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -62,23 +63,30 @@ def kernel(function: _Function) -> _Function:
             compiled.enable_caching()
     except RuntimeError:
         _warn_of_no_cache()
-    return cast(_Function, compiled)
+    # Numba runs Python code to load a kernel and to hand over its result, and does not check
+    # whether that code raised. Ctrl-C there would crash the interpreter.
+    guarded: Any = wraps(function)(uninterrupted(compiled))
+    guarded._numba_type_ = numba.typeof(compiled)  # Other kernels call it directly.
+    return cast(_Function, guarded)
+
+
+class _OnStart(event.Listener):  # type: ignore[misc]
+    def __init__(self, act: Callable[[], None]) -> None:
+        self._act = act
+
+    def on_start(self, started: object) -> None:
+        self._act()
+
+    def on_end(self, ended: object) -> None:
+        """Numba requires both methods."""
+
+
+# Compiling is slow, so Ctrl-C gets through between the compiler's passes.
+event.register("numba:run_pass", _OnStart(deliver_held))
 
 
 @contextmanager
 def on_first_compilation(announce: Callable[[], None]) -> Iterator[None]:
     """Call `announce` once if a kernel has to be compiled, and not if all come from the cache."""
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        announced = False
-
-        def on_start(self, started: object) -> None:
-            if not self.announced:
-                self.announced = True
-                announce()
-
-        def on_end(self, ended: object) -> None:
-            """Numba requires both methods."""
-
-    with event.install_listener("numba:compile", Listener()):
+    with event.install_listener("numba:compile", _OnStart(cache(announce))):
         yield

@@ -1,0 +1,103 @@
+"""Ctrl-C ends in `KeyboardInterrupt`, wherever it lands."""
+
+import os
+import random
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import risctl
+
+INTERRUPTS = 40
+
+SOLVE_UNTIL_INTERRUPTED = f"""
+import signal
+import risctl
+
+for number in (signal.SIGINT, signal.SIGTERM):
+    signal.signal(number, signal.default_int_handler)
+channels = risctl.draw_channels()
+before = risctl.optimize(channels).spectral_efficiency
+for _ in range({INTERRUPTS}):
+    try:
+        print("solving", flush=True)
+        for _ in range(1000):
+            risctl.optimize(channels)
+    except KeyboardInterrupt:
+        print("interrupted", flush=True)
+assert risctl.optimize(channels).spectral_efficiency == before
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+assert signal.getsignal(signal.SIGTERM) is signal.default_int_handler
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot signal another process")
+def test_a_program_carries_on_after_an_interrupted_solve():
+    moments, caught = random.Random(0), 0
+    command = [sys.executable, "-c", SOLVE_UNTIL_INTERRUPTED]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout:
+            caught += line == "interrupted\n"
+            if line == "solving\n":
+                time.sleep(moments.uniform(0, 0.01))
+                process.send_signal(moments.choice([signal.SIGINT, signal.SIGTERM]))
+    assert process.returncode == 0
+    # Python itself drops an interrupt that lands in a finalizer.
+    assert caught > 0.9 * INTERRUPTS
+
+
+def test_a_solve_runs_outside_the_main_thread():
+    channels = risctl.draw_channels()
+    with ThreadPoolExecutor(1) as pool:
+        plan = pool.submit(risctl.optimize, channels).result()
+    assert plan.spectral_efficiency == risctl.optimize(channels).spectral_efficiency
+
+
+COMMAND_WITH_A_LIBRARY = """
+import signal, sys
+import risctl.commands.power
+from risctl.cli import main
+
+def interrupt():
+    signal.raise_signal(signal.SIGTERM)
+
+def swallows():
+    try:
+        interrupt()
+    except BaseException:
+        pass
+
+def wraps():
+    try:
+        interrupt()
+    except BaseException as error:
+        raise ImportError from error
+
+class finalizes:
+    def __del__(self):
+        interrupt()
+
+def command(**options):
+    try:
+        library()
+        sum(abs(step) for step in range(10))
+        print("driven")
+    finally:
+        print("restored")
+
+library = globals()[sys.argv.pop()]
+risctl.commands.power.command.callback = command
+main()
+"""
+
+
+@pytest.mark.parametrize("library", ["interrupt", "swallows", "wraps", "finalizes"])
+def test_a_command_stops_whatever_a_library_does_with_the_interrupt(library):
+    command = [sys.executable, "-c", COMMAND_WITH_A_LIBRARY, "power", library]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert result.returncode == 130
+    assert (result.stdout, result.stderr) == ("restored\n", "Interrupted.\n")
