@@ -70,8 +70,12 @@ def _warm_start(cases):
         rms = np.sqrt(np.mean(np.abs(old.cascaded) ** 2, axis=1, keepdims=True))
         direct, cascaded = moved(old.direct, np.abs(old.direct)), moved(old.cascaded, rms)
         steps.append((replace(old, direct=direct, cascaded=cascaded), TWO_BITS(old)))
-    cold, cold_s = timed(lambda step: TWO_BITS(step[0]), steps, repeats=7)
-    warm, warm_s = timed(lambda step: TWO_BITS(step[0], start=step[1]), steps, repeats=7)
+    # They take turns, so that a busy moment on the machine cannot cover all the runs of one.
+    cold_s = warm_s = np.inf
+    for _ in range(5):
+        cold, this_cold_s = timed(lambda step: TWO_BITS(step[0]), steps, repeats=3)
+        warm, this_warm_s = timed(lambda step: TWO_BITS(step[0], start=step[1]), steps, repeats=3)
+        cold_s, warm_s = min(cold_s, this_cold_s), min(warm_s, this_warm_s)
     shares = [
         w.spectral_efficiency / c.spectral_efficiency for w, c in zip(warm, cold, strict=True)
     ]
