@@ -95,5 +95,7 @@ class _InterruptsIfDropped:
 
 
 def _report_unraisable(unraisable: Any) -> None:
-    if unraisable.exc_type is not KeyboardInterrupt:
+    if unraisable.exc_type is KeyboardInterrupt:  # It may come from a library's own handler.
+        unraisable.exc_value.args += (_InterruptsIfDropped(),)
+    else:
         sys.__unraisablehook__(unraisable)
