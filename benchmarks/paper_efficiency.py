@@ -16,13 +16,14 @@ import numpy as np
 import risctl
 from benchmarks.channel_cases import named_cases
 from risctl.solver.paper.algorithms import sharing_runs
+from risctl.solver.problem import links_served
 
 SURFACES = ("ideal", "continuous", "discrete", "cell")
 
 
 def rank(plan):
     """A feasible plan beats any other, and then one that serves more links."""
-    return plan.feasible, sum(user is not None for user in plan.pairing), plan.energy_efficiency
+    return plan.feasible, links_served(plan.pairing), plan.energy_efficiency
 
 
 def solve(channels, solver):

@@ -6,7 +6,7 @@ import io
 import pkgutil
 import sys
 import warnings
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
@@ -17,6 +17,11 @@ from risctl.interrupts import run_interruptibly
 from risctl.version import __version__
 
 INTERRUPTED = 130
+
+
+def _exit_interrupted() -> NoReturn:
+    click.echo("Interrupted.", err=True)
+    sys.exit(INTERRUPTED)  # Click's own exit would drop the interrupt, and so repeat it.
 
 
 class _Commands(click.Group):
@@ -42,8 +47,7 @@ class _Commands(click.Group):
                 click.echo(f"Error: {error}", err=True)
                 ctx.exit(error.exit_status)
             except KeyboardInterrupt:
-                click.echo("Interrupted.", err=True)
-                sys.exit(INTERRUPTED)  # `ctx.exit` would drop the interrupt, and so repeat it.
+                _exit_interrupted()
             except BrokenPipeError:
                 raise  # Click ends quietly, as the reader of a pipe expects.
             except OSError as error:
@@ -72,7 +76,6 @@ def main() -> None:
     try:
         run_interruptibly(lambda: cli(prog_name="risctl"))
     except KeyboardInterrupt:
-        click.echo("Interrupted.", err=True)
-        sys.exit(INTERRUPTED)
+        _exit_interrupted()
     finally:
         gc.freeze()

@@ -83,8 +83,7 @@ def run_interruptibly(program: Callable[[], object]) -> None:
         raise
     finally:
         running = False
-        for number in numbers:
-            signal.signal(number, signal.SIG_DFL)
+        _install(dict.fromkeys(numbers, _signal.SIG_DFL))
 
 
 class _InterruptsIfDropped:

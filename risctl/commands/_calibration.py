@@ -23,6 +23,7 @@ from risctl.commands._output import show_json, show_table, show_warning
 from risctl.commands._reports import SIMULATED
 from risctl.drivers.instruments import Sweep
 from risctl.errors import DeviceError, InputError
+from risctl.files.journal import journal_of
 from risctl.surface.hardware import MAX_ELEMENTS, Hardware
 
 _MOST_STATES_LISTED = 16
@@ -61,7 +62,7 @@ def measure(
             readings_per_element=given["readings_per_element"],
             dmm=dmm,
             dmm_channels=channels,
-            journal=loop.journal_of(out),
+            journal=journal_of(out),
             resume=given["resume"],
             ask=display.ask,
             progress=display.report,

@@ -48,14 +48,10 @@ def network_options(command: Command) -> Command:
     return command
 
 
-def journal_of(out: Path) -> Path:
-    return out.with_name(f"{out.name}.journal")
-
-
 @contextmanager
 def resumable(out: Path) -> Iterator[None]:
     """Tell the user of a run that stops early that its readings are not lost."""
-    from risctl.files.journal import unfinished_path
+    from risctl.files.journal import journal_of, unfinished_path
 
     try:
         yield

@@ -90,7 +90,7 @@ def command(
       power-table     Table II Power an element
     """
     from risctl.experiments.figures import FULL_ITERATIONS, PAPER_REALIZATIONS
-    from risctl.files.journal import require_none_unfinished
+    from risctl.files.journal import journal_of, require_none_unfinished
 
     if full:
         realizations = realizations or PAPER_REALIZATIONS
@@ -105,7 +105,7 @@ def command(
     if not resume:
         # Said at once, and not after the figures before it have been computed again.
         for name in chosen:
-            require_none_unfinished(out / f"{name}.csv.journal")
+            require_none_unfinished(journal_of(out / f"{name}.csv"))
     results = {}
     for name in chosen:
         make = {"topology": _topology, "power-table": _power_table}.get(name, _swept)

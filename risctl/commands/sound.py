@@ -59,6 +59,7 @@ def command(
     has one path, and sim:// the paper's network. The board's earlier pattern is put back.
     """
     from risctl.control.sounding import sound
+    from risctl.files.journal import journal_of
     from risctl.network.channel_file import save_channels
 
     network = scenario_file, paths, elements, one_at_a_time
@@ -74,7 +75,7 @@ def command(
                 scenario=source.scenario,
                 connect_path=_cabling(source, display.ask) if one_at_a_time else None,
                 seed=seed or 0,
-                journal=loop.journal_of(out),
+                journal=journal_of(out),
                 inputs=source.inputs,
                 progress=display.report,
                 **choices,
@@ -128,6 +129,7 @@ def _show(
     sounding: Sounding, rates: dict[str, float], out: Path, scenario: Path | None, device: str
 ) -> None:
     from risctl.control.network import path_names
+    from risctl.files.journal import journal_of
 
     told, channels = sounding.to_dict(), sounding.channels
     columns = [told[name] for name in ("direct_gain", "scatter_rms", "noise_rms", "error_rms")]
@@ -144,7 +146,7 @@ def _show(
             f"Delivered: {delivered:.2f} bps/Hz by a plan with these channels; {true:.2f} with the "
             "true ones and the same state table"
         )
-    click.echo(f"Saved:     {out} and {loop.journal_of(out)}")
+    click.echo(f"Saved:     {out} and {journal_of(out)}")
     words = ["risctl optimize", *([str(scenario)] if scenario else []), f"--channels {out} --push"]
     # The address of sim:// names its room, on which the delivered rate is worked out.
     click.echo(

@@ -53,6 +53,7 @@ def command(
     from risctl.control.hindsight import gap_to_optimum_db
     from risctl.control.tables import save_states
     from risctl.control.tuning import tune
+    from risctl.files.journal import journal_of
 
     seed, gap_db = seed or 0, None
     with (
@@ -60,7 +61,7 @@ def command(
         sources.power_source(board, instruments) as source,
     ):
         with loop.resumable(out), progress("Tuning") as report:
-            choices |= {"journal": loop.journal_of(out), "inputs": source.inputs}
+            choices |= {"journal": journal_of(out), "inputs": source.inputs}
             tuning = tune(board, source.read_dbm, seed=seed, progress=report, **choices)
         path = sources.measured_path(source)
         if source.bench and path is not None and not tuning.null:
@@ -79,7 +80,7 @@ def command(
         if gap_db is not None:
             click.echo(f"Optimum:  {gap_db:.2f} dB under the best pattern of these states")
         click.echo(f"Pushed:   {tuning.pushed.summary}, to {board.device}")
-        click.echo(f"Saved:    {out} and {loop.journal_of(out)}")
+        click.echo(f"Saved:    {out} and {journal_of(out)}")
     if board.simulated:
         click.echo(loop.SIMULATED, err=as_json)
     if plot:

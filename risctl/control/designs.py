@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from risctl.arrays import Complexes, Ints
+from risctl.arrays import Complexes, Floats, Ints
 
 
 class Design:
@@ -57,6 +57,11 @@ def unit_shape(reflection: Complexes) -> Complexes:
     """Each state's departure from its switch's mean, scaled to an rms of 1 over the panel."""
     centred = reflection - reflection.mean(axis=1, keepdims=True)
     return centred / (np.sqrt(np.mean(np.abs(centred) ** 2)) or 1)
+
+
+def floored(power: Floats) -> Floats:
+    """A switch that the table calls unresponsive must not turn noise into a huge channel."""
+    return np.maximum(power, 1e-4 * power.mean()) + 1e-300
 
 
 def _is_prime(number: int) -> bool:

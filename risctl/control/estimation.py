@@ -16,7 +16,8 @@ import numpy as np
 from scipy import linalg
 
 from risctl.arrays import Complexes, Floats, Ints
-from risctl.control.designs import chosen_states, unit_shape
+from risctl.control.designs import chosen_states, floored, unit_shape
+from risctl.surface.states import select
 
 # The table's rms error, relative to the spread of a switch's states, is sought on this ladder.
 TABLE_ERRORS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
@@ -66,9 +67,7 @@ class Fit:
         share = usage / usage.sum(axis=1, keepdims=True)
         middle = (share * self._reflection).sum(axis=1)
         offsets = self._reflection - middle[:, None]
-        variance = (share * np.abs(offsets) ** 2).sum(axis=1)
-        # A switch that the table calls unresponsive must not turn noise into a huge channel.
-        variance = np.maximum(variance, 1e-4 * variance.mean()) + 1e-300
+        variance = floored((share * np.abs(offsets) ** 2).sum(axis=1))
         cascaded = np.einsum("ls,lsp->pl", share * offsets.conj(), terms) / variance
         direct = self._mean + count * weights.sum(axis=0) + np.einsum("ls,lsp->p", share, terms)
         return direct - cascaded @ middle, cascaded
@@ -79,13 +78,12 @@ class Fit:
         likeliest = self._mean + cross @ (self._projected / self._spread)
         prior = self._kernel(settings, settings).diagonal().real[:, None]
         doubt = self._power * np.maximum(prior - np.abs(cross) ** 2 @ (1 / self._spread), 0)
-        given = direct + self._reflection[np.arange(len(self._shape)), settings] @ cascaded.T
+        given = direct + select(self._reflection, settings) @ cascaded.T
         return np.sqrt(np.mean(doubt + np.abs(given - likeliest) ** 2, axis=0))
 
     def _kernel(self, first: Ints, second: Ints) -> Complexes:
-        count = len(self._shape)
-        lines = np.arange(count)
-        kernel = self._shape[lines, first] @ self._shape[lines, second].conj().T + count
+        shape = self._shape
+        kernel = select(shape, first) @ select(shape, second).conj().T + len(shape)
         for state in np.unique(first):
             here, there = ((each == state).astype(np.float32) for each in (first, second))
             kernel += self.table_error**2 * (here @ there.T).astype(float)

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from risctl.arrays import Complexes, Floats, Ints
-from risctl.control.designs import Design
+from risctl.control.designs import Design, floored
 from risctl.surface.states import select
 
 Probe = Callable[[Ints], Complexes]
@@ -34,9 +34,7 @@ class Follower:
         ones = np.ones(len(reflection), np.int64)
         high, low = (select(reflection, design.states_for(sign * ones)) for sign in (1, -1))
         self._middle, half = (high + low) / 2, (high - low) / 2
-        power = np.abs(half) ** 2
-        # A switch that the table calls unresponsive must not turn noise into a huge channel.
-        self._inverse = half.conj() / (np.maximum(power, 1e-4 * power.mean()) + 1e-300)
+        self._inverse = half.conj() / floored(np.abs(half) ** 2)
         self._taken = 0
         times, sums, differences = self._read(self.period)
         self._rows = _Trends(times, differences, memory=self.period / 4)

@@ -10,10 +10,6 @@ from risctl.network.scenario import Scenario
 from risctl.planning.optimize import optimize
 from risctl.planning.plan import Plan
 
-# On a panel of up to this many bits in all, a solve from nothing searches every pattern. That is
-# hundreds of times slower than refining a plan, and too slow to repeat for each reading.
-_SEARCHED_BITS = 32
-
 
 def scenario_of_size(links: int, users: int) -> Scenario:
     """The paper's limits, for any numbers of D2D links and cellular users."""
@@ -56,8 +52,12 @@ class Network:
 
     def planner(self) -> Callable[[Channels], Ints]:
         """Gives the setting of the plan for each of many channels that are much alike."""
+        from risctl.solver.fast.search import MOST_BRANCHED_BITS
+
         switches, first = self.panel.switches, None
-        small = switches.count * self.panel.table.bits <= _SEARCHED_BITS
+        # On a small panel, a solve from nothing searches every pattern. That is hundreds of times
+        # slower than refining a plan, and too slow to repeat for each reading.
+        small = switches.count * self.panel.table.bits <= MOST_BRANCHED_BITS
 
         def best_setting(channels: Channels) -> Ints:
             nonlocal first

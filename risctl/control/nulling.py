@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from risctl.arrays import Ints
 from risctl.control.power_model import LinkModel
+from risctl.surface.states import select
 
 _STARTS = 20
 
@@ -19,11 +20,10 @@ def weakest_setting(model: LinkModel, random: np.random.Generator) -> Ints:
 
 def _descend(model: LinkModel, setting: Ints) -> Ints:
     """Change one or two switches at a time while that helps. A k-d tree finds the best pair."""
-    count, choices = model.terms.shape
-    owner, state = np.divmod(np.arange(model.terms.size), choices)
+    owner, state = np.divmod(np.arange(model.terms.size), model.terms.shape[1])
     while True:
         gain = model.gain(setting)
-        moves = (model.terms - model.terms[np.arange(count), setting, None]).ravel()
+        moves = (model.terms - select(model.terms, setting)[:, None]).ravel()
         wanted = -gain - moves
         partner = KDTree(np.c_[moves.real, moves.imag]).query(np.c_[wanted.real, wanted.imag])[1]
         alone = owner[partner] == owner

@@ -16,6 +16,7 @@ from scipy import optimize, sparse
 
 from risctl.arrays import Complexes, Floats, Ints
 from risctl.control.designs import chosen_states, unit_shape
+from risctl.surface.states import select
 
 # The prior rms of `common` and of `own`, relative to the spread of a switch's states.
 _TABLE_ERROR = 0.3
@@ -32,7 +33,7 @@ class LinkModel:
     terms: Complexes
 
     def gain(self, setting: Ints) -> complex:
-        return self.direct + self.terms[np.arange(len(setting)), setting].sum()
+        return self.direct + select(self.terms, setting).sum()
 
 
 class PowerFit:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 from risctl.errors import InputError
@@ -13,7 +12,7 @@ from risctl.experiments.study import Study
 from risctl.experiments.trial import Trial, run_trial, warm_up
 from risctl.experiments.workers import Mapper, cluster_workers, core_count, local_workers
 from risctl.files.atomic import PathLike, require_writable
-from risctl.files.journal import Journal
+from risctl.files.journal import Journal, journal_of
 from risctl.network.scenario import Scenario
 from risctl.surface.hardware import Hardware
 from risctl.surface.response import Calibrated
@@ -83,7 +82,7 @@ def run_study(
     with ExitStack() as stack:
         journal, trials = None, {}
         if out is not None:
-            journal = Journal(f"{Path(out)}.journal", "sweep", study.inputs, execution.resume)
+            journal = Journal(journal_of(out), "sweep", study.inputs, execution.resume)
             trials = _recorded(stack.enter_context(journal), study)
         # Realization by realization, so that the time left is judged on a fair mix of values.
         wanted = list(product(range(realizations), range(len(study.values))))

@@ -27,6 +27,10 @@ _SYNC_INTERVAL_S = 0.25
 Entry = dict[str, Any]
 
 
+def journal_of(result: PathLike) -> Path:
+    return Path(f"{Path(result)}.journal")
+
+
 def unfinished_path(journal: Path) -> Path:
     return journal.with_name(f"{journal.name}.unfinished")
 

@@ -20,7 +20,8 @@ from risctl.solver.problem import Pairing, Problem, Solution, links_served
 from risctl.solver.single_link import strongest_phases, strongest_states
 from risctl.surface.states import ideal_phases, select
 
-_MOST_BRANCHED_BITS = 32
+MOST_BRANCHED_BITS = 32
+
 _BRANCHED_BATCHES = 400
 
 _Start = tuple[Complexes, Pairing]
@@ -104,7 +105,7 @@ def _efficient_powers(best: Incumbent) -> Allocation:
 def _branch(best: Incumbent, effort: int) -> bool:
     """Search a small surface's every pattern. True if the best plan is thus proved optimal."""
     table, elements = best.problem.table, best.problem.channels.elements
-    if table is None or elements * math.log2(table.shape[1]) > _MOST_BRANCHED_BITS:
+    if table is None or elements * math.log2(table.shape[1]) > MOST_BRANCHED_BITS:
         return False
     tree = Tree(ScaledNetwork(best.allocator), table)
     for _ in range(effort * _BRANCHED_BATCHES):
